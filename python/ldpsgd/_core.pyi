@@ -1,0 +1,191 @@
+"""The compiled core. It checks every value and raises ValueError; the package checks types.
+
+Descriptions cross the boundary as plain dicts (a missing optional key means None):
+
+model       {"kind": "quantile", "tau": [..], "bounds": (low, high) | None, "resolution": h | None}
+            {"kind": "quantile_regression", "tau", "covariates", "intercept", "y_bounds",
+             "resolution"}
+            {"kind": "logistic_regression", "covariates", "intercept"}
+            {"kind": "linear_regression", "covariates", "intercept", "y_bounds", "huber"}
+            {"kind": "mean", "bounds"}
+            {"kind": "custom", "dim", "bound"}
+covariate   {"name": str | None, "bounds": (low, high)} or {"name": str, "levels": [..]}
+settings    {"model", "epsilon", "mechanism", "step": None | {"c", "gamma"}, "start": [..] | None,
+             "batch_size", "privacy", "block_length"}
+interval    {"confidence_level", "method", "n_resamples", "multiplier", "simultaneous"}
+law         {"kind": "normal" | "cauchy", "loc", "scale"}, {"kind": "uniform", "low", "high"},
+            {"kind": "exponential", "scale"}, {"kind": "log_normal", "sigma", "scale"},
+            {"kind": "student_t", "df", "loc", "scale"},
+            {"kind": "truncated_normal", "low", "high", "loc", "scale"}
+population  {"kind": "values", "law"}, {"kind": "linear", "coef", "covariates": [law], "noise"},
+            {"kind": "logistic", "coef", "covariates": [law]},
+            {"kind": "empirical", "truth": [..] | None}, whose rows are passed as columns
+study       {"settings", "population", "n", "runs", "intervals": [interval]}
+
+Columns are aligned one-dimensional float64 arrays of any stride: one for each covariate (a
+category as the index of its level), then the outcome. A custom model has one column of row
+numbers, which its gradient receives. A seed is 32 bytes. A progress callback is called about
+twenty times a second with the number of people processed so far.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array: TypeAlias = NDArray[np.float64]
+_Spec: TypeAlias = Mapping[str, Any]
+_Gradient: TypeAlias = Callable[[list[float], int], Sequence[float]]
+_Progress: TypeAlias = Callable[[int], object]
+
+__version__: str
+
+def parameter_names(model: _Spec) -> list[str]: ...
+def check_settings(settings: _Spec) -> None: ...
+def check_law(law: _Spec) -> None: ...
+def fit(
+    settings: _Spec,
+    columns: Sequence[_Array],
+    shuffle: bool,
+    seed: bytes | None,
+    gradient: _Gradient | None,
+    progress: _Progress | None,
+) -> Fit: ...
+@final
+class Fit:
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    @property
+    def mechanism(self) -> str: ...
+    @property
+    def nobs(self) -> int: ...
+    @property
+    def seeded(self) -> bool: ...
+    @property
+    def params(self) -> _Array: ...
+    @property
+    def covariance(self) -> _Array: ...
+    @property
+    def warnings(self) -> list[str]: ...
+    @property
+    def blocks(self) -> _Array:
+        """(m, d): a bootstrap replicate is the sum of these rows, each times its multiplier."""
+    def conf_int(self, interval: _Spec, seed: bytes) -> _Array: ...
+    def replicates(self, n_resamples: int, multiplier: str, seed: bytes) -> _Array:
+        """(d, n_resamples)."""
+    def wald_test(self, r: _Array, q: Sequence[float]) -> tuple[float, float, float]:
+        """Test r @ params = q: the chi-square statistic, p-value and denominator df (or inf)."""
+    def predict(self, columns: Sequence[_Array], rows: int, confidence_level: float) -> _Array:
+        """(rows, 3): prediction, low, high, from the covariates' columns. Regressions only."""
+    def trace(self, confidence_level: float) -> tuple[_Array, _Array]:
+        """People so far, (k, d), and the estimate, low and high at that point, (k, d, 3)."""
+    def to_bytes(self) -> bytes: ...
+    @staticmethod
+    def from_bytes(data: bytes) -> Fit: ...
+
+def block_bootstrap(
+    columns: Sequence[_Array],
+    block_length: int | None,
+    n_resamples: int,
+    multiplier: str,
+    seed: bytes,
+    threads: int | None,
+) -> tuple[_Array, _Array, _Array, int]:
+    """The path's mean (d,), standard errors (d,), replicates (d, n_resamples), block length."""
+
+def percentile_interval(params: Sequence[float], replicates: _Array, level: float) -> _Array: ...
+def privatize(
+    mechanism: str, epsilon: float, bound: float, columns: Sequence[_Array], seed: bytes | None
+) -> _Array:
+    """(n, d) unbiased reports of values in [-bound, bound]."""
+
+def mechanism_variance(mechanism: str, epsilon: float, bound: float, dim: int) -> float: ...
+def mechanism_constants(mechanism: str, epsilon: float, dim: int) -> dict[str, Any]:
+    """The integers that the sampler really uses, for audits."""
+
+def seeded_draws(settings: _Spec, seed: bytes, part: int, rows: int) -> _Array:
+    """(rows, k): the random draws of a seeded fit, for replay in the reference."""
+
+@final
+class Stream:
+    def __new__(cls, settings: _Spec, seed: bytes | None) -> Self: ...
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    def update(
+        self, columns: Sequence[_Array], names: Sequence[str] | None, gradient: _Gradient | None
+    ) -> None:
+        """All or nothing. `names` are given to the covariates that have none."""
+    def result(self) -> Fit: ...
+    def to_bytes(self) -> bytes: ...
+    @staticmethod
+    def from_bytes(data: bytes) -> Stream: ...
+
+@final
+class Query:
+    @property
+    def ticket(self) -> str: ...
+    @property
+    def model(self) -> dict[str, Any]: ...
+    @property
+    def epsilon(self) -> float: ...
+    @property
+    def mechanism(self) -> str: ...
+    @property
+    def theta(self) -> _Array: ...
+    def to_json(self) -> str: ...
+    @staticmethod
+    def from_json(text: str) -> Query: ...
+
+@final
+class Report:
+    @property
+    def ticket(self) -> str: ...
+    @property
+    def values(self) -> _Array: ...
+    def to_json(self) -> str: ...
+    @staticmethod
+    def from_json(text: str) -> Report: ...
+
+@final
+class Server:
+    def __new__(cls, settings: _Spec, max_pending: int) -> Self: ...
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    def query(self) -> Query: ...
+    def update(self, report: Report) -> None: ...
+    def result(self) -> Fit: ...
+    def to_bytes(self) -> bytes: ...
+    @staticmethod
+    def from_bytes(data: bytes) -> Server: ...
+
+@final
+class Client:
+    def __new__(cls, budget: float, spent: float) -> Self: ...
+    @property
+    def budget(self) -> float: ...
+    @property
+    def spent(self) -> float: ...
+    def respond(self, query: Query, record: Sequence[float], seed: bytes | None) -> Report:
+        """`record` is one row of the columns. With a NaN in it the report is of a zero gradient."""
+    def to_bytes(self) -> bytes: ...
+    @staticmethod
+    def from_bytes(data: bytes) -> Client: ...
+
+def truth(study: _Spec, columns: Sequence[_Array]) -> _Array:
+    """Check the whole study and return the (d,) values that its model estimates."""
+
+def simulate(
+    study: _Spec,
+    columns: Sequence[_Array],
+    seed: bytes,
+    first: int,
+    count: int,
+    threads: int | None,
+    simd: str | None,
+    progress: _Progress | None,
+) -> tuple[_Array, _Array, NDArray[np.bool_]]:
+    """Runs first..first+count: estimates (count, d), intervals (count, methods, d, 2), warned."""
+
+def simd_levels() -> list[str]:
+    """The instruction sets that this machine can run, the widest last."""
