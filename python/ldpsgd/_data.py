@@ -1,0 +1,245 @@
+"""Read the user's data as the columns that the core takes for a model."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _checks, _columns, _sources
+from ._checks import Array, show
+from ._columns import Column
+from ._covariates import Covariate, Level
+from ._model import Model, Regression, check_model
+from ._models import Custom, LogisticRegression
+from ._sources import Source
+
+RowGradient: TypeAlias = Callable[[list[float], int], list[float]]
+
+NAN_POLICIES = ("raise", "omit")
+
+
+class Data(NamedTuple):
+    """The arguments of the core's `fit` and `Stream.update`."""
+
+    # The model given, with the names found in the data on its covariates.
+    model: Model
+    # Covariates, then the outcome. They may be views of the caller's memory.
+    columns: list[Array]
+    # One for each covariate, if the data has names.
+    names: list[str] | None = None
+    gradient: RowGradient | None = None
+
+    @property
+    def rows(self) -> int:
+        return len(self.columns[-1])
+
+
+class _Pick(NamedTuple):
+    """A column that the model needs, not yet converted."""
+
+    label: str
+    raw: Any
+    levels: tuple[Level, ...] | None = None
+
+
+def read(
+    model: object,
+    x: object,
+    y: object = None,
+    *,
+    nan_policy: object = "raise",
+    allow_empty: bool = False,
+) -> Data:
+    """Check and convert the data of ``fit(model, x, y)``."""
+    model = check_model(model)
+    omit = _checks.choice("nan_policy", nan_policy, NAN_POLICIES) == "omit"
+    _check_outcome_given(model, y)
+    source = _sources.split("x" if y is None else "X", x)
+    names = None
+    if isinstance(model, Regression):
+        picks, names = _pick_covariates(model._covariates, source)
+        model = model if names is None else model._named(names)
+    elif isinstance(model, Custom):
+        picks = _pick_all(source)
+    else:
+        picks = [_pick_only(source)]
+    if y is not None:
+        picks.append(_pick_only(_sources.split("y", y)))
+
+    columns = _without_missing(picks, _convert(picks), omit)
+    if not allow_empty and len(columns[-1]) == 0:
+        cause = "every row has a missing value" if len(picks[-1].raw) else "the data is empty"
+        raise ValueError(f"there is nothing to fit: {cause}")
+    if isinstance(model, LogisticRegression):
+        _check_binary(columns[-1])
+    if isinstance(model, Custom):
+        gradient = _row_gradient(model, columns, flat=source.flat, has_outcome=y is not None)
+        return Data(model, [np.arange(len(columns[-1]), dtype=np.float64)], gradient=gradient)
+    return Data(model, columns, names)
+
+
+def read_covariates(model: Regression, x: object) -> tuple[list[Array], NDArray[np.bool_]]:
+    """The complete rows of the covariates in `x`, and which rows of `x` those are."""
+    source = _sources.split("X", x)
+    if source.flat and 1 < len(model._covariates) == len(row := source.column(0)):
+        # As in statsmodels, a flat X is one row where it cannot be one column.
+        if _sources.is_pandas_series(row):
+            source = _sources.split("X", row.to_frame().T)
+        else:
+            source = _sources.split("X", [list(row)])
+    picks, _ = _pick_covariates(model._covariates, source)
+    if not picks:
+        return [], np.ones(len(source.column(0) if source.width else np.asarray(x)), dtype=bool)
+    columns = _convert(picks)
+    keep = _complete_rows(columns)
+    return [column.values if keep.all() else column.select(keep) for column in columns], keep
+
+
+def read_numbers(argument: str, data: object) -> tuple[list[Array], Source]:
+    """Every column of `data`, for callers that have no model. Missing values stay as NaN."""
+    source = _sources.split(argument, data)
+    return [column.values for column in _convert(_pick_all(source))], source
+
+
+def _check_outcome_given(model: Model, y: object) -> None:
+    name = type(model).__name__
+    if isinstance(model, Regression) and y is None:
+        raise TypeError(f"{name} needs covariates and an outcome: pass X and y")
+    if not isinstance(model, Regression | Custom) and y is not None:
+        raise TypeError(f"{name} takes one variable, x, but y was given too")
+
+
+def _pick_only(source: Source) -> _Pick:
+    raw = _sources.only_column(source)
+    return _Pick(source.label(0), raw)
+
+
+def _pick_all(source: Source) -> list[_Pick]:
+    if source.width == 0:
+        raise ValueError(f"{source.argument} is empty: it has no columns")
+    return [_Pick(source.label(j), source.column(j)) for j in range(source.width)]
+
+
+def _pick_covariates(
+    covariates: Sequence[Covariate], source: Source
+) -> tuple[list[_Pick], list[str] | None]:
+    if source.names is None:
+        if source.width != len(covariates):
+            raise ValueError(
+                f"X has {source.width} column(s) but the model has {len(covariates)}: give one "
+                "for each entry of x_bounds and then of categories, and none for the intercept"
+            )
+        positions, names = list(range(source.width)), None
+    else:
+        names = _covariate_names(covariates, source.names)
+        positions = [_position(name, source.names) for name in names]
+    pairs = zip(positions, covariates, strict=True)
+    return [_Pick(source.label(j), source.column(j), c.levels) for j, c in pairs], names
+
+
+def _covariate_names(covariates: Sequence[Covariate], available: list[str]) -> list[str]:
+    """Covariates without names take, in order, the columns that no category claims."""
+    declared = [covariate.name for covariate in covariates if covariate.name is not None]
+    unnamed = len(covariates) - len(declared)
+    if unnamed == 0:
+        return declared
+    for name in declared:
+        _position(name, available)
+    others = [name for name in available if name not in declared]
+    if len(others) != unnamed:
+        raise ValueError(
+            f"x_bounds has {unnamed} pair(s) but X has the {len(others)} column(s) {show(others)}: "
+            "select the columns, or make x_bounds a mapping from their names"
+        )
+    return others + declared
+
+
+def _position(name: str, available: list[str]) -> int:
+    if name not in available:
+        raise ValueError(f"X has no column {name!r}: its columns are {show(available)}")
+    if available.count(name) > 1:
+        raise ValueError(f"X has more than one column {name!r}: rename or drop the others")
+    return available.index(name)
+
+
+def _convert(picks: Sequence[_Pick]) -> list[Column]:
+    _check_rows_line_up(picks)
+    return [
+        _columns.numbers(label, raw)
+        if levels is None
+        else _columns.level_indices(label, raw, levels)
+        for label, raw, levels in picks
+    ]
+
+
+def _check_rows_line_up(picks: Sequence[_Pick]) -> None:
+    first = picks[0]
+    for pick in picks[1:]:
+        if len(pick.raw) != len(first.raw):
+            raise ValueError(
+                f"{first.label} has {len(first.raw):,} rows but {pick.label} has "
+                f"{len(pick.raw):,}: they must have the same length"
+            )
+    indexed = [pick for pick in picks if _sources.is_pandas_series(pick.raw)]
+    for pick in indexed[1:]:
+        if not pick.raw.index.equals(indexed[0].raw.index):
+            raise ValueError(
+                f"the pandas indexes of {indexed[0].label} and {pick.label} do not line up: "
+                "align them, as in y.loc[X.index], or use .to_numpy() to pair rows by position"
+            )
+
+
+def _without_missing(picks: Sequence[_Pick], columns: list[Column], omit: bool) -> list[Array]:
+    counts = [column.count_missing() for column in columns]
+    if not any(counts):
+        return [column.values for column in columns]
+    if not omit:
+        found = "; ".join(
+            f"{pick.label} has {count:,} missing value{'s' * (count > 1)}"
+            for pick, count in zip(picks, counts, strict=True)
+            if count
+        )
+        raise ValueError(f"{found}: fill them in, or pass nan_policy='omit' to drop those rows")
+    keep = _complete_rows([column for column, count in zip(columns, counts, strict=True) if count])
+    return [column.select(keep) for column in columns]
+
+
+def _complete_rows(columns: Sequence[Column]) -> NDArray[np.bool_]:
+    missing = np.isnan(columns[0].values)
+    for column in columns[1:]:
+        missing |= np.isnan(column.values)
+    return np.logical_not(missing, out=missing)
+
+
+def _check_binary(outcome: Array) -> None:
+    if np.count_nonzero(outcome == 0) + np.count_nonzero(outcome == 1) < len(outcome):
+        values = np.unique(outcome)
+        listed = ", ".join(f"{value:g}" for value in values[:5]) + ", ..." * (len(values) > 5)
+        raise ValueError(
+            f"y must be coded 0 and 1, or False and True, for LogisticRegression, got {listed}: "
+            f"recode it, as in y == {values[-1]:g}"
+        )
+
+
+def _row_gradient(
+    model: Custom, columns: Sequence[Array], *, flat: bool, has_outcome: bool
+) -> RowGradient:
+    """The user's gradient as a function of a row number, which is all that the core holds."""
+    x_columns = columns[:-1] if has_outcome else columns
+
+    def gradient(theta: list[float], row: int) -> list[float]:
+        x = x_columns[0].item(row) if flat else np.array([column[row] for column in x_columns])
+        record = (x, columns[-1].item(row)) if has_outcome else x
+        returned = model.gradient(np.array(theta), record)
+        values = np.atleast_1d(returned)
+        if values.dtype.kind not in "biuf" or values.shape != (model.dim,):
+            raise ValueError(
+                f"gradient must return dim={model.dim} real number(s), got {show(returned)}"
+            )
+        coordinates: list[float] = values.astype(np.float64).tolist()
+        if any(value != value for value in coordinates):
+            raise ValueError(f"gradient returned NaN at theta={show(theta)}")
+        return coordinates
+
+    return gradient
