@@ -1,0 +1,126 @@
+"""Fit data that arrives in chunks."""
+
+from typing import Any, Literal
+
+from . import _checks, _core, _data, _result
+from ._checkpoint import Checkpointed, FilePath
+from ._checks import Reals, Rng
+from ._model import Model
+from ._models import Custom, Gradient, from_spec
+from ._result import Result
+from ._settings import PolynomialStep, estimation_settings
+
+
+class Stream(Checkpointed):
+    """`fit` for data that arrives in chunks or does not fit in memory.
+
+    Rows are taken in the order given, which must be unrelated to their values: a stream cannot
+    shuffle. How they are cut into chunks makes no difference to the result.
+
+    Parameters
+    ----------
+    model, epsilon, mechanism, step, start, batch_size, privacy, block_length, nan_policy
+        As in `fit`.
+    rng : optional
+        None draws secure noise, whose state is never saved. A seed makes the run repeatable, and
+        is saved with it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ldpsgd as ld
+    >>> stream = ld.Stream(ld.Quantile(0.5, bounds=(0, 100)), epsilon=1, rng=0)
+    >>> people = np.random.default_rng(1)
+    >>> for _ in range(10):
+    ...     stream.update(people.normal(40, 10, size=50_000))
+    >>> stream.result().params.round()
+    array([40.])
+    """
+
+    _core_type = _core.Stream
+    _state: _core.Stream
+    # The core holds no code, so a Custom model's gradient stays here.
+    _gradient: Gradient | None = None
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        epsilon: float,
+        mechanism: str = "auto",
+        step: Literal["auto"] | PolynomialStep = "auto",
+        start: float | Reals | None = None,
+        batch_size: int = 1,
+        privacy: str = "local",
+        block_length: int | None = None,
+        nan_policy: str = "raise",
+        rng: Rng = None,
+    ) -> None:
+        settings = estimation_settings(
+            model,
+            epsilon=epsilon,
+            mechanism=mechanism,
+            step=step,
+            start=start,
+            batch_size=batch_size,
+            privacy=privacy,
+            block_length=block_length,
+        )
+        omit = _checks.choice("nan_policy", nan_policy, _data.NAN_POLICIES) == "omit"
+        self._gradient = model.gradient if isinstance(model, Custom) else None
+        self._adopt(_core.Stream(settings, _checks.seed(rng), omit))
+
+    def _adopt(self, state: _core.Stream) -> None:
+        super()._adopt(state)
+        if state.settings["model"]["kind"] == "custom" and self._gradient is None:
+            raise ValueError("it is a Stream of a Custom model, which only a pickle can restore")
+        self._model = from_spec(state.settings["model"], self._gradient)
+
+    @property
+    def model(self) -> Model:
+        """What is being estimated, with the column names of the first chunk that had any."""
+        return self._model
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows taken."""
+        return self._state.nobs
+
+    def update(self, x: object, y: object = None) -> None:
+        """Take a chunk: ``update(x)``, or ``update(X, y)`` for a regression, as in `fit`.
+
+        A bad chunk is refused whole, and leaves the stream as it was.
+        """
+        nan_policy = "omit" if self._state.omit_missing else "raise"
+        data = _data.read(self._model, x, y, nan_policy=nan_policy, allow_empty=True)
+        self._state.update(data.columns, data.names, data.gradient)
+        self._model = data.model
+
+    def result(self) -> Result:
+        """The fit from the rows so far. It costs no privacy, and the stream can go on."""
+        result = Result._from_core(self._state.result(), self._model)
+        _result.warn(result, stacklevel=2)
+        return result
+
+    def save(self, path: FilePath) -> None:
+        """Write the state to `path`, atomically: after a crash it holds the old state or the new.
+
+        The file holds no row. A stream of a `Custom` model can be pickled, but not saved.
+        """
+        if self._gradient is not None:
+            raise ValueError(
+                "a Stream of a Custom model cannot be saved, because a checkpoint holds no code: "
+                "pickle it instead"
+            )
+        super().save(path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"gradient": self._gradient}
+
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        self._gradient = pickled["gradient"]
+        super().__setstate__(pickled)
+
+    def __repr__(self) -> str:
+        epsilon = self._state.settings["epsilon"]
+        return f"<Stream of {self._model!r}, epsilon={epsilon:g}: {self.nobs:,} rows>"

@@ -1,0 +1,192 @@
+"""The server under real traffic."""
+
+import json
+import math
+import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import traffic
+from scipy import stats
+
+import ldpsgd as ld
+
+pytestmark = pytest.mark.filterwarnings("ignore::ldpsgd.InferenceWarning")
+
+MEDIAN = ld.Quantile(0.5, bounds=(0, 100))
+LINE = {"x_bounds": {"a": (-1, 1)}, "categories": {"g": ["u", "v"]}}
+REGRESSION = ld.QuantileRegression(0.5, x_bounds=[(-1, 1)] * 3, y_bounds=(-5, 5))
+
+
+def answer(query, *record):
+    return ld.Client(budget=math.inf).respond(query, *(record or (40,)))
+
+
+def altered(report, **fields):
+    return json.dumps(json.loads(report.to_json()) | fields)
+
+
+def assert_refused(server, text, match):
+    before = pickle.dumps(server)
+    with pytest.raises(ValueError, match=match):
+        server.update(ld.Report.from_json(text))
+    assert pickle.dumps(server) == before
+
+
+def people(model, rng, n):
+    """Records for `model`, and the parameters that it should find."""
+    if not hasattr(model, "intercept"):
+        truth = [25, 75] if getattr(model, "tau", None) == (0.25, 0.75) else [50]
+        return [(value,) for value in rng.uniform(0, 100, n).tolist()], truth
+    a, v = rng.uniform(-1, 1, n), rng.integers(2, size=n)
+    y = 0.5 + a - v + rng.logistic(size=n)
+    y = y > 0 if isinstance(model, ld.LogisticRegression) else y
+    rows = zip(a.tolist(), v.tolist(), y.tolist(), strict=True)
+    return [({"a": a, "g": "uv"[v]}, y) for a, v, y in rows], [0.5, 1, -1]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        MEDIAN,
+        ld.Quantile([0.25, 0.75], bounds=(0, 100), resolution=1),
+        ld.Mean(bounds=(0, 100)),
+        ld.QuantileRegression(0.5, y_bounds=(-10, 10), **LINE),
+        ld.LinearRegression(y_bounds=(-10, 10), huber=2, **LINE),
+        ld.LogisticRegression(**LINE),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_every_model_is_collected_through_json(model):
+    rng = np.random.default_rng(0)
+    records, truth = people(model, rng, 8000)
+    server = ld.Server(model, epsilon=6)
+    for record in records:
+        query = ld.Query.from_json(server.query().to_json())
+        report = ld.Client(budget=6).respond(query, *record, rng=rng)
+        server.update(ld.Report.from_json(report.to_json()))
+    result = server.result()
+    assert query.model == server.model == model
+    assert (result.nobs, result.epsilon) == (8000, 6)
+    # Five standard errors: a false alarm about once in 10^4, allowing for their own error.
+    assert np.all(abs(result.params - truth) < 5 * result.bse)
+    assert np.all(result.bse < 0.5 * np.abs(truth))
+
+
+def test_reports_count_in_any_order_and_only_once():
+    server = ld.Server(MEDIAN, epsilon=1)
+    reports = [answer(server.query()) for _ in range(500)]
+    assert len({report.ticket for report in reports}) == 500
+    for report in reversed(reports):
+        server.update(report)
+    assert_refused(server, reports[7].to_json(), "ticket")
+    assert server.nobs == 500
+
+
+def test_a_second_answer_to_one_query_is_refused():
+    server = ld.Server(MEDIAN, epsilon=1)
+    query = server.query()
+    server.update(answer(query, 0))
+    assert_refused(server, answer(query, 100).to_json(), "ticket")
+
+
+def test_another_servers_ticket_is_refused():
+    ours, theirs = ld.Server(MEDIAN, epsilon=1), ld.Server(MEDIAN, epsilon=1)
+    ours.query()
+    assert_refused(ours, answer(theirs.query()).to_json(), "ticket")
+
+
+def test_a_ticket_issued_after_the_checkpoint_is_not_issued_again():
+    server = ld.Server(MEDIAN, epsilon=1)
+    before = answer(server.query())
+    checkpoint = pickle.dumps(server)
+    after = answer(server.query())
+    restarted = pickle.loads(checkpoint)
+    assert restarted.query().ticket != after.ticket
+    assert_refused(restarted, after.to_json(), "ticket")
+    restarted.update(before)
+    assert restarted.nobs == 1
+
+
+def test_old_tickets_expire_and_the_state_stays_bounded():
+    server = ld.Server(MEDIAN, epsilon=1, max_pending=100)
+    expired, oldest = server.query(), server.query()
+    for _ in range(99):
+        server.query()
+    assert_refused(server, answer(expired).to_json(), "expired")
+    server.update(answer(oldest))
+    size = len(pickle.dumps(server))
+    for _ in range(20_000):
+        server.query()
+    assert len(pickle.dumps(server)) < 1.2 * size
+
+
+def test_a_quantile_without_bounds_runs_under_the_papers_step():
+    server = ld.Server(ld.Quantile(0.5), epsilon=math.inf, step=ld.PolynomialStep(c=2), start=3)
+    assert server.query().theta == [3]
+    server.update(answer(server.query(), 0))
+    assert server.query().theta == [3 - 2 * 0.5]
+
+
+def test_threads_share_a_server(tmp_path):
+    server = ld.Server(MEDIAN, epsilon=1)
+    shared = [answer(server.query()) for _ in range(1000)]
+
+    def work(thread):
+        won = 0
+        for i, report in enumerate(shared):
+            server.update(answer(server.query()))
+            try:
+                server.update(report)
+                won += 1
+            except ValueError:
+                pass
+            if i % 250 == 249:
+                assert server.result().nobs > i
+                server.save(tmp_path / "shared.ldp")
+        return won
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert sum(pool.map(work, range(4))) == 1000
+    finally:
+        sys.setswitchinterval(interval)
+    assert server.nobs == ld.Server.load(tmp_path / "shared.ldp").nobs == 5000
+
+
+@pytest.mark.parametrize(("design", "runs"), [("quantile", 40), ("regression", 20)])
+def test_intervals_cover_with_1000_in_flight_and_a_fifth_lost(design, runs):
+    covered, length, _ = traffic.study(design, n=30_000, runs=runs, epsilon=4)
+    # A true coverage of 0.87 fails once in 1,000 for each coefficient.
+    assert np.all(covered.sum(axis=0) >= stats.binom.ppf(0.001, runs, 0.87))
+    assert np.all(np.median(length, axis=0) < {"quantile": 3000, "regression": 0.3}[design])
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "match"),
+    [
+        (lambda: ld.Server(MEDIAN, epsilon=None), TypeError, "epsilon"),
+        (lambda: ld.Server(MEDIAN, epsilon=1, max_pending=0), ValueError, "max_pending"),
+        (lambda: ld.Server(MEDIAN, epsilon=1, max_pending=10**15), ValueError, "max_pending"),
+        (lambda: ld.Server(ld.Custom(max, dim=1, bound=1), epsilon=1), ValueError, "Custom"),
+        (lambda: ld.Server(MEDIAN, epsilon=1).update("{}"), TypeError, "Report.from_json"),
+        (lambda: ld.Query.from_json({}), TypeError, "JSON"),
+        (ld.Report, TypeError, "Client.respond"),
+    ],
+)
+def test_bad_arguments(call, error, match):
+    with pytest.raises(error, match=match):
+        call()
+
+
+def test_messages_are_values():
+    query = ld.Server(MEDIAN, epsilon=1).query()
+    for message in (query, answer(query)):
+        copy = type(message).from_json(message.to_json().encode())
+        assert len({message, copy, pickle.loads(pickle.dumps(message))}) == 1
+        assert message.ticket in repr(message)
+    assert query != answer(query)
