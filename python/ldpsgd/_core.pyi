@@ -78,8 +78,8 @@ class Fit:
         """Test r @ params = q: the chi-square statistic, p-value and denominator df (or inf)."""
     def predict(self, columns: Sequence[_Array], rows: int, confidence_level: float) -> _Array:
         """(rows, 3): prediction, low, high, from the covariates' columns. Regressions only."""
-    def trace(self, confidence_level: float) -> tuple[_Array, _Array]:
-        """People so far, (k, d), and the estimate, low and high at that point, (k, d, 3)."""
+    def trace(self, confidence_level: float) -> list[_Array]:
+        """For each parameter, (k, 4): people so far, and the estimate, low and high there."""
     def to_bytes(self) -> bytes: ...
     @staticmethod
     def from_bytes(data: bytes) -> Fit: ...
@@ -95,6 +95,9 @@ def block_bootstrap(
     """The path's mean (d,), standard errors (d,), replicates (d, n_resamples), block length."""
 
 def percentile_interval(params: Sequence[float], replicates: _Array, level: float) -> _Array: ...
+def multipliers(blocks: int, n_resamples: int, multiplier: str, seed: bytes, part: int) -> _Array:
+    """(blocks, n_resamples): the bootstrap's draws for one level, for replay in the reference."""
+
 def privatize(
     mechanism: str, epsilon: float, bound: float, columns: Sequence[_Array], seed: bytes | None
 ) -> _Array:
@@ -104,14 +107,18 @@ def mechanism_variance(mechanism: str, epsilon: float, bound: float, dim: int) -
 def mechanism_constants(mechanism: str, epsilon: float, dim: int) -> dict[str, Any]:
     """The integers that the sampler really uses, for audits."""
 
-def seeded_draws(settings: _Spec, seed: bytes, part: int, rows: int) -> _Array:
+def seeded_draws(settings: _Spec, seed: bytes, rows: int) -> _Array:
     """(rows, k): the random draws of a seeded fit, for replay in the reference."""
 
 @final
 class Stream:
-    def __new__(cls, settings: _Spec, seed: bytes | None) -> Self: ...
+    def __new__(cls, settings: _Spec, seed: bytes | None, omit_missing: bool) -> Self: ...
     @property
     def settings(self) -> dict[str, Any]: ...
+    @property
+    def nobs(self) -> int: ...
+    @property
+    def omit_missing(self) -> bool: ...
     def update(
         self, columns: Sequence[_Array], names: Sequence[str] | None, gradient: _Gradient | None
     ) -> None:
@@ -152,6 +159,8 @@ class Server:
     def __new__(cls, settings: _Spec, max_pending: int) -> Self: ...
     @property
     def settings(self) -> dict[str, Any]: ...
+    @property
+    def nobs(self) -> int: ...
     def query(self) -> Query: ...
     def update(self, report: Report) -> None: ...
     def result(self) -> Fit: ...
@@ -189,3 +198,6 @@ def simulate(
 
 def simd_levels() -> list[str]:
     """The instruction sets that this machine can run, the widest last."""
+
+def random_bits(count: int) -> int:
+    """Generate `count` random words in lanes: the floor of a simulation's time."""

@@ -1,0 +1,27 @@
+//! `ldpsgd._core`: conversions, the release of the GIL and signal checks. `_core.pyi` documents it.
+
+mod bootstrap;
+mod collect;
+mod convert;
+mod fit;
+mod mechanisms;
+mod simulate;
+mod stream;
+mod watch;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    use crate::{
+        bootstrap::{block_bootstrap, multipliers, percentile_interval},
+        collect::{Client, Query, Report, Server},
+        fit::Fit,
+        mechanisms::{mechanism_constants, mechanism_variance, privatize},
+        simulate::{check_law, random_bits, simd_levels, simulate, truth},
+        stream::{Stream, check_settings, fit, parameter_names, seeded_draws},
+    };
+}

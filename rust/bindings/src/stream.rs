@@ -1,0 +1,150 @@
+//! Fits of arrays, whole or in chunks.
+
+use std::sync::Mutex;
+
+use ldpsgd::{Data, Error, Model, Progress, Seed, Settings};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+
+use crate::convert::{Arrays, Object, OrRaise, Spec, array, describe, lock, with_columns};
+use crate::fit::Fit;
+use crate::watch::watch;
+
+#[pyfunction]
+pub fn parameter_names(model: Spec<Model>) -> PyResult<Vec<String>> {
+    model.0.parameter_names().or_raise()
+}
+
+#[pyfunction]
+pub fn check_settings(settings: Spec<Settings>) -> PyResult<()> {
+    settings.0.check().or_raise()
+}
+
+/// Run `work` on the records. An exception in a custom gradient is raised as it is.
+fn with_data<T: Send>(
+    py: Python<'_>,
+    arrays: &Arrays,
+    gradient: Option<Py<PyAny>>,
+    callback: Option<Py<PyAny>>,
+    work: impl FnOnce(Data, &Progress) -> ldpsgd::Result<T> + Send,
+) -> PyResult<T> {
+    let mut failure = None;
+    let outcome = with_columns(arrays, |columns| {
+        watch(py, callback, |progress| {
+            let Some(gradient) = &gradient else { return work(Data::new(columns), progress) };
+            let mut call = |theta: &[f64], row: f64| {
+                let values =
+                    Python::attach(|py| gradient.call1(py, (theta, row as usize))?.extract(py));
+                values.map_err(|error| {
+                    failure = Some(error);
+                    Error::Interrupted
+                })
+            };
+            // One attachment keeps the thread's Python state alive between the calls.
+            Python::attach(|py| {
+                py.detach(|| work(Data { columns, gradient: Some(&mut call) }, progress))
+            })
+        })
+    });
+    failure.map_or(outcome, Err)
+}
+
+#[pyfunction]
+pub fn fit(
+    py: Python<'_>,
+    settings: Spec<Settings>,
+    columns: Arrays,
+    shuffle: bool,
+    seed: Option<[u8; 32]>,
+    gradient: Option<Py<PyAny>>,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Fit> {
+    with_data(py, &columns, gradient, progress, |data, progress| {
+        ldpsgd::fit(settings.0, data, shuffle, seed.map(Seed), progress).map(Fit)
+    })
+}
+
+#[pyfunction]
+pub fn seeded_draws(
+    py: Python<'_>,
+    settings: Spec<Settings>,
+    seed: [u8; 32],
+    rows: usize,
+) -> PyResult<Object<'_>> {
+    let draws = ldpsgd::seeded_draws(settings.0, Seed(seed), rows).or_raise()?;
+    array(py, draws.concat(), [rows, draws.first().map_or(0, Vec::len)])
+}
+
+#[pyclass(frozen, module = "ldpsgd._core")]
+pub struct Stream {
+    state: Mutex<ldpsgd::Stream>,
+    updating: Mutex<()>,
+}
+
+impl From<ldpsgd::Stream> for Stream {
+    fn from(stream: ldpsgd::Stream) -> Self {
+        Self { state: Mutex::new(stream), updating: Mutex::new(()) }
+    }
+}
+
+#[pymethods]
+impl Stream {
+    #[new]
+    fn new(settings: Spec<Settings>, seed: Option<[u8; 32]>, omit_missing: bool) -> PyResult<Self> {
+        let mut stream = ldpsgd::Stream::new(settings.0, seed.map(Seed)).or_raise()?;
+        stream.omits_missing = omit_missing;
+        Ok(stream.into())
+    }
+
+    #[getter]
+    fn settings<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        let settings = lock(&self.state).settings().clone();
+        describe(py, &settings)
+    }
+
+    #[getter]
+    fn nobs(&self) -> u64 {
+        lock(&self.state).people()
+    }
+
+    #[getter]
+    fn omit_missing(&self) -> bool {
+        lock(&self.state).omits_missing
+    }
+
+    fn update(
+        &self,
+        py: Python<'_>,
+        columns: Arrays,
+        names: Option<Vec<String>>,
+        gradient: Option<Py<PyAny>>,
+    ) -> PyResult<()> {
+        let Ok(_turn) = self.updating.try_lock() else {
+            return Err(PyRuntimeError::new_err(
+                "a Stream takes one chunk at a time, and is busy with another",
+            ));
+        };
+        // The copy is adopted only if no signal came, so an interrupted chunk never counts.
+        let mut next = lock(&self.state).clone();
+        let names = names.unwrap_or_default();
+        with_data(py, &columns, gradient, None, |data, progress| {
+            next.update(data, &names, progress)
+        })?;
+        py.check_signals()?;
+        *lock(&self.state) = next;
+        Ok(())
+    }
+
+    fn result(&self) -> PyResult<Fit> {
+        lock(&self.state).result().map(Fit).or_raise()
+    }
+
+    fn to_bytes(&self) -> PyResult<Vec<u8>> {
+        lock(&self.state).to_bytes().or_raise()
+    }
+
+    #[staticmethod]
+    fn from_bytes(data: &[u8]) -> PyResult<Self> {
+        ldpsgd::Stream::from_bytes(data).map(Self::from).or_raise()
+    }
+}

@@ -1,0 +1,216 @@
+//! The multiplier block bootstrap (Algorithm 2).
+//!
+//! With m blocks of l iterates, a replicate is θ* = Σₖ εₖ·Σ_{i in block k} (θᵢ - θ̄) / (m·l), for
+//! independent multipliers εₖ of mean 0 and variance 1.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::ensure;
+use crate::linalg::Matrix;
+use crate::random::{FastRng, Purpose};
+use crate::rows::{self, Column};
+use crate::simd::{Lanes, Simd, lanes, math};
+use crate::step::default_block_length;
+use crate::{Progress, Result, Seed, limits, parallel};
+
+const L: usize = 32;
+/// Replicates that share a generator. They are one thread's task.
+const CHUNK: usize = 64 * L;
+/// Fewer multiplications than this take less time than starting a thread.
+const THREAD_WORTHY: usize = 1 << 21;
+
+/// The law of the multipliers. All are bounded, as the paper's theorem needs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Multiplier {
+    /// Uniform on ±√3.
+    #[default]
+    Uniform,
+    /// ±1.
+    Rademacher,
+    /// Mammen's two points, whose third moment is 1.
+    Mammen,
+}
+
+impl Multiplier {
+    #[inline(always)]
+    fn draw(self, rng: &mut FastRng<L>) -> Lanes<L> {
+        let (u, root3, root5) = (rng.uniform(), 3f64.sqrt(), 5f64.sqrt());
+        let (chance, low, high) = match self {
+            Self::Uniform => return lanes!(|i| (u[i] - 0.5) * (2.0 * root3)),
+            Self::Rademacher => (0.5, -1.0, 1.0),
+            Self::Mammen => (0.5 + 0.5 / root5, (1.0 - root5) / 2.0, (1.0 + root5) / 2.0),
+        };
+        lanes!(|i| math::select(u[i] < chance, low, high))
+    }
+}
+
+/// How replicates are drawn. They do not depend on the number of threads.
+#[derive(Clone, Copy)]
+pub struct Resampling<'a> {
+    /// The number of replicates.
+    pub count: usize,
+    /// The law of the multipliers.
+    pub multiplier: Multiplier,
+    /// Resampling is post-processing, so this need not be secret.
+    pub seed: Seed,
+    /// Every core if `None`.
+    pub threads: Option<usize>,
+    /// Stops the work.
+    pub progress: &'a Progress,
+}
+
+pub(super) fn check_resamples(count: usize, dim: usize) -> Result<()> {
+    limits::check_count("n_resamples", count as u64, 2, limits::REPLICATES / dim.max(1) as u64)
+}
+
+impl Resampling<'_> {
+    /// The resampling of one level of a quantile. The first uses the seed itself.
+    pub fn for_part(&self, part: usize) -> Self {
+        let seed = if part == 0 { self.seed } else { self.seed.child(Purpose::Part, part as u64) };
+        Self { seed, ..*self }
+    }
+
+    /// The multipliers of each block in turn, so that another implementation can replay them.
+    pub fn multipliers(&self, blocks: usize) -> Result<Vec<f64>> {
+        limits::check_count("the number of blocks", blocks as u64, 1, 10_000)?;
+        self.replicates(Matrix::identity(blocks, blocks).as_slice(), blocks)
+    }
+
+    /// The replicates of each coordinate in turn, from blocks of `dim` numbers each.
+    pub fn replicates(&self, blocks: &[f64], dim: usize) -> Result<Vec<f64>> {
+        limits::check_count("the number of coordinates", dim as u64, 1, limits::BLOCK_SUMS)?;
+        check_resamples(self.count, dim)?;
+        let is_large = self.count * blocks.len() >= THREAD_WORTHY;
+        let threads = if is_large || self.threads.is_some() {
+            parallel::thread_count(self.threads)?
+        } else {
+            1
+        };
+        let mut replicates = vec![0.0; dim * self.count];
+        let mut rows: Vec<_> =
+            replicates.chunks_mut(self.count).map(|row| row.chunks_mut(CHUNK)).collect();
+        let tasks = (0..self.count.div_ceil(CHUNK))
+            .map(|index| (index, rows.iter_mut().filter_map(Iterator::next).collect::<Vec<_>>()));
+        let simd = Simd::widest();
+        parallel::for_each(tasks, if is_large { threads } else { 1 }, |(index, mut chunk)| {
+            let rng = FastRng::new(&self.seed.child(Purpose::Multipliers, index as u64));
+            simd.run(
+                #[inline(always)]
+                || self.fill(rng, blocks, &mut chunk),
+            )
+        })?;
+        Ok(replicates)
+    }
+
+    #[inline(always)]
+    fn fill(&self, mut rng: FastRng<L>, blocks: &[f64], rows: &mut [&mut [f64]]) -> Result<()> {
+        let (mut sums, count) = (vec![Lanes::<L>::ZERO; rows.len()], rows[0].len());
+        for first in (0..count).step_by(L) {
+            for block in blocks.chunks_exact(sums.len()) {
+                let multipliers = self.multiplier.draw(&mut rng);
+                for (sum, term) in sums.iter_mut().zip(block) {
+                    *sum = lanes!(|i| sum[i] + term * multipliers[i]);
+                }
+            }
+            let wanted = L.min(count - first);
+            for (row, sum) in rows.iter_mut().zip(&mut sums) {
+                row[first..first + wanted].copy_from_slice(&sum[..wanted]);
+                *sum = Lanes::ZERO;
+            }
+            self.progress.check()?;
+        }
+        Ok(())
+    }
+}
+
+/// The quantile that interpolates between order statistics, as NumPy's default does.
+pub(super) fn quantile(values: &mut [f64], probability: f64) -> f64 {
+    let position = probability * (values.len() - 1) as f64;
+    let (_, &mut below, above) = values.select_nth_unstable_by(position as usize, f64::total_cmp);
+    let next = above.iter().copied().reduce(f64::min).unwrap_or(below);
+    below + position.fract() * (next - below)
+}
+
+/// The ends of the interval, less the estimate. The quantiles are reflected, which the paper
+/// omits: it matters for skewed multipliers only.
+pub(super) fn percentile_offsets(replicates: &mut [f64], alpha: f64) -> [f64; 2] {
+    [1.0 - alpha / 2.0, alpha / 2.0].map(|probability| -quantile(replicates, probability))
+}
+
+/// The interval around an estimate, from its centred replicates, which are reordered.
+pub fn percentile_interval(estimate: f64, replicates: &mut [f64], level: f64) -> Result<[f64; 2]> {
+    limits::check_probability("confidence_level", level)?;
+    check_resamples(replicates.len(), 1)?;
+    Ok(percentile_offsets(replicates, 1.0 - level).map(|offset| estimate + offset))
+}
+
+/// The block bootstrap of a stored path.
+#[derive(Clone, Debug)]
+pub struct PathBootstrap {
+    /// The mean of the iterates.
+    pub params: Vec<f64>,
+    /// The standard deviations of the bootstrap's law.
+    pub standard_errors: Vec<f64>,
+    /// The centred replicates of each coordinate in turn.
+    pub replicates: Vec<f64>,
+    /// The number of iterates in a block.
+    pub block_length: usize,
+}
+
+impl PathBootstrap {
+    /// Resample a path, given as one column for each coordinate. Blocks have ⌊n^0.75⌋ iterates by
+    /// default, and those after the last whole block count in the mean alone.
+    pub fn new(
+        path: &[&dyn Column],
+        block_length: Option<usize>,
+        resampling: &Resampling,
+    ) -> Result<Self> {
+        let (dim, steps) = (path.len(), rows::check(path, path.len())?);
+        check_resamples(resampling.count, dim)?;
+        ensure!(steps >= 2, "iterates must have at least 2 rows, got {steps}");
+        let length =
+            block_length.unwrap_or((default_block_length(steps as u64) as usize).min(steps / 2));
+        let least = (steps as u64 * dim as u64).div_ceil(limits::BLOCK_SUMS);
+        limits::check_count("block_length", length as u64, least, steps as u64 / 2)?;
+        let mut blocks = Matrix::zeros(dim, steps / length);
+        let (mut params, mut buffer) = (Vec::new(), [0.0; 1024]);
+        for (j, column) in path.iter().enumerate() {
+            // Sums around a late iterate do not cancel.
+            let centre = column.get(steps - 1);
+            let mut sum = |start: usize| -> Result<f64> {
+                let (end, mut partial) = (steps.min(start + length), [0.0; 8]);
+                for first in (start..end).step_by(buffer.len()) {
+                    let values = &mut buffer[..(end - first).min(1024)];
+                    column.read(first, values);
+                    for eight in values.chunks(8) {
+                        partial
+                            .iter_mut()
+                            .zip(eight)
+                            .for_each(|(sum, value)| *sum += value - centre);
+                    }
+                    resampling.progress.check()?;
+                }
+                Ok(partial.iter().sum())
+            };
+            let sums = (0..steps).step_by(length).map(&mut sum).collect::<Result<Vec<_>>>()?;
+            let shift = sums.iter().sum::<f64>() / steps as f64;
+            ensure!(
+                sums.iter().all(|sum| (sum / length as f64).abs() <= limits::MAGNITUDE),
+                "iterates must be finite, between -1e100 and 1e100, but coordinate {j} is not: \
+                 the path may have diverged"
+            );
+            let covered = (blocks.ncols() * length) as f64;
+            for (block, sum) in blocks.row_mut(j).iter_mut().zip(sums) {
+                *block = (sum - length as f64 * shift) / covered;
+            }
+            params.push(centre + shift);
+        }
+        Ok(Self {
+            params,
+            standard_errors: blocks.row_iter().map(|row| row.norm()).collect(),
+            replicates: resampling.replicates(blocks.as_slice(), dim)?,
+            block_length: length,
+        })
+    }
+}

@@ -1,0 +1,67 @@
+//! Threads, progress and interruption.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::thread;
+
+use crate::{Error, Result, limits};
+
+/// Lets another thread watch a long call, and stop it.
+#[derive(Debug, Default)]
+pub struct Progress {
+    done: AtomicU64,
+    stopped: AtomicBool,
+}
+
+impl Progress {
+    /// The number of people processed so far.
+    pub fn done(&self) -> u64 {
+        self.done.load(Relaxed)
+    }
+
+    /// Make the call return [`Error::Interrupted`] soon.
+    pub fn stop(&self) {
+        self.stopped.store(true, Relaxed);
+    }
+
+    pub(crate) fn advance(&self, people: u64) -> Result<()> {
+        self.done.fetch_add(people, Relaxed);
+        self.check()
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.stopped.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
+    }
+}
+
+/// The number of threads to use: every core by default.
+pub(crate) fn thread_count(threads: Option<usize>) -> Result<usize> {
+    match threads {
+        Some(count) => {
+            limits::check_count("threads", count as u64, 1, limits::THREADS).map(|()| count)
+        }
+        None => Ok(thread::available_parallelism().map_or(1, usize::from)),
+    }
+}
+
+/// Work through the tasks on threads that end with the call: a pool would hang after a fork.
+pub(crate) fn for_each<T>(
+    tasks: impl ExactSizeIterator<Item = T> + Send,
+    threads: usize,
+    work: impl Fn(T) -> Result<()> + Sync,
+) -> Result<()> {
+    let threads = threads.min(tasks.len());
+    let tasks = Mutex::new(tasks);
+    let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let drain = || std::iter::from_fn(next).try_for_each(&work);
+    thread::scope(|scope| {
+        // If the system refuses a thread, the others do its share.
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, drain).ok();
+        let helpers: Vec<_> = (1..threads).filter_map(spawn).collect();
+        drain()?;
+        let join = |helper: thread::ScopedJoinHandle<_>| {
+            helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
+        helpers.into_iter().try_for_each(join)
+    })
+}

@@ -1,0 +1,114 @@
+//! xoshiro256++ in lanes, for simulations and resampling, which have no secrets.
+
+use rand::RngExt;
+
+use super::{Draw, Noise, Seed};
+use crate::simd::{Lanes, lanes, math};
+
+/// `L` independent generators.
+#[derive(Clone, Copy)]
+pub(crate) struct FastRng<const L: usize> {
+    state: [Lanes<L, u64>; 4],
+}
+
+/// A uniform number strictly between 0 and 1, from a word's high 52 bits.
+#[inline(always)]
+pub(crate) fn unit(word: u64) -> f64 {
+    f64::from_bits(1f64.to_bits() | word >> 12) - (1.0 - f64::EPSILON / 2.0)
+}
+
+impl<const L: usize> FastRng<L> {
+    pub fn new(seed: &Seed) -> Self {
+        let mut rng = seed.rng();
+        Self::from_states(std::array::from_fn(|_| rng.random()))
+    }
+
+    /// Each lane runs as a generator of one lane would with that seed.
+    pub fn per_lane(seeds: &[Seed; L]) -> Self {
+        Self::from_states(seeds.map(|seed| seed.rng().random()))
+    }
+
+    fn from_states(states: [[u64; 4]; L]) -> Self {
+        Self { state: std::array::from_fn(|word| lanes!(|i| states[i][word])) }
+    }
+
+    #[inline(always)]
+    pub fn words(&mut self) -> Lanes<L, u64> {
+        let [a, b, c, d] = &mut self.state;
+        lanes!(|i| {
+            let word = a[i].wrapping_add(d[i]).rotate_left(23).wrapping_add(a[i]);
+            let (ac, bd) = (a[i] ^ c[i], b[i] ^ d[i]);
+            c[i] = ac ^ b[i] << 17;
+            b[i] ^= ac;
+            a[i] ^= bd;
+            d[i] = bd.rotate_left(45);
+            word
+        })
+    }
+
+    #[inline(always)]
+    pub fn uniform(&mut self) -> Lanes<L> {
+        let words = self.words();
+        lanes!(|i| unit(words[i]))
+    }
+}
+
+impl<const L: usize> Noise<L> for FastRng<L> {
+    #[inline(always)]
+    fn fill(&mut self, kinds: &[Draw], draws: &mut [Lanes<L>]) {
+        for (kind, draw) in kinds.iter().zip(draws) {
+            let words = self.words();
+            *draw = match *kind {
+                Draw::Coarse | Draw::Fine => lanes!(|i| unit(words[i])),
+                Draw::Flip(threshold) => lanes!(|i| if words[i] < threshold { 1.0 } else { 0.0 }),
+                // The continuous law, which differs from the discrete one by less than a grid step.
+                Draw::Laplace(scale) => lanes!(|i| {
+                    let size = scale as f64 * math::ln(unit(words[i]));
+                    f64::from_bits(size.to_bits() ^ words[i] << 63)
+                }),
+            };
+        }
+    }
+}
+
+/// Generate `count` random words and do nothing with them: the floor of a simulation's time.
+#[doc(hidden)]
+pub fn random_bits(count: u64) -> u64 {
+    const L: usize = 16;
+    let mut rng = FastRng::<L>::new(&Seed::from(count));
+    let mixed = crate::Simd::widest().run(
+        #[inline(always)]
+        move || {
+            let mut mixed = Lanes([0; L]);
+            for _ in 0..count / L as u64 {
+                let words = rng.words();
+                mixed = lanes!(|i| mixed[i] ^ words[i]);
+            }
+            mixed
+        },
+    );
+    mixed.iter().fold(0, |all, word| all ^ word)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::Xoshiro256PlusPlus;
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn each_lane_is_xoshiro() {
+        let seeds = [1, 2, 3].map(Seed::from);
+        let mut ours = FastRng::per_lane(&seeds);
+        let mut theirs = seeds.map(|seed| Xoshiro256PlusPlus::from_rng(&mut seed.rng()));
+        for _ in 0..100 {
+            assert_eq!(ours.words().0, theirs.each_mut().map(|rng| rng.next_u64()));
+        }
+    }
+
+    #[test]
+    fn uniforms_avoid_both_ends() {
+        assert_eq!([unit(0), 1.0 - unit(u64::MAX)], [f64::EPSILON / 2.0; 2]);
+    }
+}

@@ -1,0 +1,97 @@
+//! Records held in columns, read a page at a time.
+
+use std::ops::Range;
+
+use crate::Result;
+use crate::error::ensure;
+use crate::random::{Seed, Shuffle};
+use crate::simd::{Lanes, PAGE};
+
+/// One variable, for every person. Implement it to read data where it lies.
+pub trait Column: Sync {
+    /// The number of people.
+    fn rows(&self) -> usize;
+
+    /// One person's value.
+    fn get(&self, row: usize) -> f64;
+
+    /// The values from row `first` on.
+    fn read(&self, first: usize, values: &mut [f64]) {
+        for (row, value) in (first..).zip(values) {
+            *value = self.get(row);
+        }
+    }
+
+    /// The values in these rows.
+    fn gather(&self, rows: &[usize], values: &mut [f64]) {
+        for (&row, value) in rows.iter().zip(values) {
+            *value = self.get(row);
+        }
+    }
+}
+
+impl<T: AsRef<[f64]> + Sync> Column for T {
+    fn rows(&self) -> usize {
+        self.as_ref().len()
+    }
+
+    fn get(&self, row: usize) -> f64 {
+        self.as_ref()[row]
+    }
+
+    fn read(&self, first: usize, values: &mut [f64]) {
+        values.copy_from_slice(&self.as_ref()[first..first + values.len()]);
+    }
+}
+
+/// The number of rows, if there are `width` columns of one length.
+pub(crate) fn check(columns: &[&dyn Column], width: usize) -> Result<usize> {
+    ensure!(columns.len() == width, "the data must have {width} column(s), got {}", columns.len());
+    let rows = columns.first().map_or(0, |column| column.rows());
+    for other in columns.iter().map(|column| column.rows()) {
+        ensure!(other == rows, "the columns must have one length, got {rows} and {other}");
+    }
+    Ok(rows)
+}
+
+/// Where a run's people come from.
+pub(crate) trait Source {
+    /// Put the next people in these lanes.
+    fn fill(&mut self, people: Range<usize>, record: &mut [Lanes<PAGE>]) -> Result<()>;
+}
+
+/// The rows of some columns, once each.
+pub(crate) struct Rows<'a> {
+    columns: &'a [&'a dyn Column],
+    next: usize,
+    shuffle: Option<Shuffle>,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(columns: &'a [&'a dyn Column], shuffle: Option<&Seed>) -> Self {
+        let rows = columns.first().map_or(0, |column| column.rows());
+        Self { columns, next: 0, shuffle: shuffle.map(|seed| Shuffle::new(rows, seed)) }
+    }
+}
+
+impl Source for Rows<'_> {
+    #[inline(always)]
+    fn fill(&mut self, people: Range<usize>, record: &mut [Lanes<PAGE>]) -> Result<()> {
+        let order = &mut [0; PAGE][..people.len()];
+        if let Some(shuffle) = &mut self.shuffle {
+            shuffle.fill(order);
+        }
+        for (j, (column, page)) in self.columns.iter().zip(record).enumerate() {
+            match self.shuffle {
+                Some(_) => column.gather(order, &mut page[people.clone()]),
+                None => column.read(self.next, &mut page[people.clone()]),
+            }
+            ensure!(
+                !crate::simd::any::<PAGE>(|i| page[i].is_nan()),
+                "column {j} holds NaN: drop the rows with missing values first"
+            );
+        }
+        self.next += people.len();
+        Ok(())
+    }
+}

@@ -1,0 +1,96 @@
+//! Vector lanes, as plain arrays that the compiler vectorises.
+//!
+//! A kernel is written once, for any number of lanes, and is inlined into one function for each
+//! instruction set. It uses no fused multiply-add and no sum whose order depends on the width, so
+//! every instruction set gives the same bits.
+
+mod dispatch;
+pub(crate) mod math;
+
+use std::ops::{Deref, DerefMut};
+
+pub use dispatch::Simd;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+/// The number of people who are processed side by side.
+pub(crate) const PAGE: usize = 64;
+
+/// One number for each of `L` people or runs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(align(64))]
+pub(crate) struct Lanes<const L: usize, T = f64>(pub [T; L]);
+
+/// `lanes!(|i| x[i] + y[i])` computes every lane. A real closure might not be inlined, and would
+/// then lose the kernel's instruction set.
+macro_rules! lanes {
+    (|$i:ident| $value:expr) => {
+        $crate::simd::lanes!(L, |$i| $value)
+    };
+    ($count:expr, |$i:ident| $value:expr) => {{
+        let mut values = [Default::default(); $count];
+        for $i in 0..$count {
+            values[$i] = $value;
+        }
+        $crate::simd::Lanes(values)
+    }};
+}
+
+pub(crate) use lanes;
+
+/// Whether `holds` is true of a lane, without a branch for each.
+#[inline(always)]
+pub(crate) fn any<const L: usize>(holds: impl Fn(usize) -> bool) -> bool {
+    let mut found = false;
+    for i in 0..L {
+        found |= holds(i);
+    }
+    found
+}
+
+/// The sum of a page's terms, eight at a time.
+#[inline(always)]
+pub(crate) fn page_sum(terms: &Lanes<PAGE>) -> f64 {
+    let half = lanes!(32, |i| terms[i] + terms[i + 32]);
+    let eighth = lanes!(8, |i| (half[i] + half[i + 16]) + (half[i + 8] + half[i + 24]));
+    let last = lanes!(2, |i| (eighth[i] + eighth[i + 4]) + (eighth[i + 2] + eighth[i + 6]));
+    last[0] + last[1]
+}
+
+impl<const L: usize> Lanes<L> {
+    pub const ZERO: Self = Self([0.0; L]);
+
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; L])
+    }
+}
+
+impl<const L: usize, T> Deref for Lanes<L, T> {
+    type Target = [T; L];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T; L] {
+        &self.0
+    }
+}
+
+impl<const L: usize, T> DerefMut for Lanes<L, T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T; L] {
+        &mut self.0
+    }
+}
+
+// Only a single lane is ever saved, so it is written as a plain number.
+impl<const L: usize> Serialize for Lanes<L> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        const { assert!(L == 1) };
+        self[0].serialize(serializer)
+    }
+}
+
+impl<'de, const L: usize> Deserialize<'de> for Lanes<L> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        f64::deserialize(deserializer).map(Self::splat)
+    }
+}

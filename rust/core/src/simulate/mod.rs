@@ -1,0 +1,134 @@
+//! Simulation studies: many independent runs on a known population.
+
+mod law;
+mod population;
+mod runs;
+mod shortcut;
+mod truth;
+
+use std::sync::Arc;
+
+pub use law::Law;
+pub use population::Population;
+use serde::{Deserialize, Serialize};
+
+use self::population::Sampler;
+use self::runs::Runner;
+use crate::error::ensure;
+use crate::estimator::Estimator;
+use crate::inference::{Estimate, Request};
+use crate::random::Purpose;
+use crate::rows::Column;
+use crate::settings::Plan;
+use crate::{Interval, Progress, Result, Seed, Settings, Simd, fit, limits, parallel};
+
+/// Under the paper's rule, this many runs share a vector.
+const RUNS_ABREAST: usize = 16;
+
+/// A simulation study.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Study {
+    /// What each run estimates, and how.
+    pub settings: Settings,
+    /// Where its people come from.
+    pub population: Population,
+    /// The number of people in a run.
+    pub n: u64,
+    /// The number of runs.
+    pub runs: u64,
+    /// The intervals that each run computes.
+    pub intervals: Vec<Interval>,
+}
+
+/// Where a study runs. None of it changes a result.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Machine {
+    /// Every core if `None`.
+    pub threads: Option<usize>,
+    /// The widest instruction set if `None`.
+    pub simd: Option<Simd>,
+}
+
+/// The outcome of one run.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Run {
+    /// The estimate of each parameter.
+    pub params: Vec<f64>,
+    /// For each of the study's intervals in turn, the ends for each parameter.
+    pub intervals: Vec<[f64; 2]>,
+    /// Whether the run has a warning.
+    pub warned: bool,
+}
+
+impl Study {
+    fn prepare<'a>(
+        &self,
+        rows: &'a [&'a dyn Column],
+    ) -> Result<(Arc<Plan>, Sampler<'a>, Vec<Request>)> {
+        let plan = Arc::new(Plan::try_from(self.settings.clone())?);
+        limits::check_count("n", self.n, self.settings.batch_size, limits::PEOPLE)?;
+        limits::check_count("runs", self.runs, 1, limits::ESTIMATES / plan.names.len() as u64)?;
+        limits::check_count("the number of methods", self.intervals.len() as u64, 0, 16)?;
+        Estimator::new(plan.clone(), Some(self.n))?;
+        let requests = self
+            .intervals
+            .iter()
+            .map(|&interval| Request::new(interval, &plan))
+            .collect::<Result<_>>()?;
+        let sampler = Sampler::new(&self.population, rows, &plan)?;
+        Ok((plan, sampler, requests))
+    }
+
+    /// Check the study, and find the values that its model estimates. `rows` are those of an
+    /// empirical population.
+    pub fn truth(&self, rows: &[&dyn Column]) -> Result<Vec<f64>> {
+        let (plan, sampler, _) = self.prepare(rows)?;
+        truth::find(&self.population, &sampler, &plan)
+    }
+
+    /// Simulate some of the runs. Run k depends on nothing but the seed and k.
+    pub fn simulate(
+        &self,
+        rows: &[&dyn Column],
+        seed: Seed,
+        which: std::ops::Range<u64>,
+        machine: Machine,
+        progress: &Progress,
+    ) -> Result<Vec<Run>> {
+        let (plan, sampler, requests) = self.prepare(rows)?;
+        ensure!(which.end <= self.runs, "the study has {} runs, not {}", self.runs, which.end);
+        let simd = machine.simd.unwrap_or_else(Simd::widest);
+        let runner = Runner { plan: &plan, sampler: &sampler, n: self.n, simd, progress };
+        let finish = |parts: Vec<Estimate>, seed: Seed| {
+            let intervals =
+                |request| fit::intervals(&plan, &parts, request, seed, Some(1), progress);
+            Ok(Run {
+                params: fit::params(&plan, &parts),
+                intervals: requests.iter().map(intervals).collect::<Result<Vec<_>>>()?.concat(),
+                warned: parts.iter().any(|part| !part.warnings.is_empty()),
+            })
+        };
+        let mut runs = vec![Run::default(); which.end.saturating_sub(which.start) as usize];
+        let abreast = if self.settings.step.is_some() { RUNS_ABREAST } else { 1 };
+        let tasks = runs.chunks_mut(abreast).enumerate();
+        parallel::for_each(tasks, parallel::thread_count(machine.threads)?, |(task, runs)| {
+            let seed_of = |lane: usize| {
+                seed.child(Purpose::Run, which.start + (task * abreast + lane) as u64)
+            };
+            let estimates = match self.settings.step {
+                Some(rule) => runner.polynomial::<RUNS_ABREAST>(
+                    &rule,
+                    std::array::from_fn(seed_of),
+                    runs.len(),
+                )?,
+                None => vec![runner.tuned(seed_of(0))?],
+            };
+            for (lane, (run, parts)) in runs.iter_mut().zip(estimates).enumerate() {
+                *run = finish(parts, seed_of(lane))?;
+            }
+            Ok(())
+        })?;
+        Ok(runs)
+    }
+}

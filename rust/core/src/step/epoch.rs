@@ -1,0 +1,155 @@
+//! An epoch of the self-tuning rule: a small designed experiment around a fixed centre.
+//!
+//! Its people come in rounds. The rounds ask at the centre, or at the centre plus or minus one
+//! column of the probes. The mean of all reports says where the root is, and the differences
+//! between opposite rounds give the slope. The design is fixed before the epoch starts, so those
+//! differences have none of the bias of regressing reports on an SGD path.
+
+use serde::{Deserialize, Serialize};
+
+use super::Frame;
+use crate::limits;
+use crate::linalg::{Matrix, Vector, square};
+
+/// The rounds that each probe takes: +, then the centre, then -, then the centre again.
+fn period(dim: usize) -> usize {
+    if dim == 1 { knob!("PERIOD1", 6.0) as usize } else { knob!("PERIOD", 4.0) as usize }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Epoch {
+    centre: Vec<f64>,
+    probes: Vec<f64>,
+    pub round_size: u64,
+    /// The reports so far, in all and in each round.
+    pub count: u64,
+    pub counts: Vec<u64>,
+    /// The sum of each round's reports.
+    sums: Vec<f64>,
+    /// The sum of the outer products of the reports at the centre: its lower triangle, by rows.
+    squares: Vec<f64>,
+}
+
+/// The normal equations of the slope G: `response` is about G · `design`.
+pub struct Contrasts {
+    pub design: Matrix,
+    pub response: Matrix,
+    /// The people who count toward each probe, on average.
+    pub people: f64,
+}
+
+impl Epoch {
+    /// An epoch of at least `length` people.
+    pub fn new(centre: &Vector, probes: &Matrix, length: f64) -> Self {
+        let (dim, rounds) = (centre.len(), Self::rounds(centre.len()));
+        Self {
+            centre: centre.as_slice().to_vec(),
+            probes: probes.as_slice().to_vec(),
+            round_size: ((length / rounds as f64).ceil() as u64).clamp(2, limits::PEOPLE),
+            count: 0,
+            counts: vec![0; rounds],
+            sums: vec![0.0; rounds * dim],
+            squares: vec![0.0; dim * (dim + 1) / 2],
+        }
+    }
+
+    /// Several turns through the probes give the bootstrap enough blocks when there are few.
+    pub fn rounds(dim: usize) -> usize {
+        period(dim) * dim * 4usize.div_ceil(dim)
+    }
+
+    pub fn length(&self) -> u64 {
+        self.round_size * self.counts.len() as u64
+    }
+
+    pub fn centre(&self) -> Vector {
+        Vector::from_column_slice(&self.centre)
+    }
+
+    pub fn probes(&self) -> Matrix {
+        square(&self.probes)
+    }
+
+    /// The probe of a round and its sign, unless the round asks at the centre.
+    pub fn probe_of(&self, round: usize) -> Option<(usize, f64)> {
+        let (dim, period) = (self.centre.len(), period(self.centre.len()));
+        let sign = if round.is_multiple_of(period) { 1.0 } else { -1.0 };
+        round.is_multiple_of(period / 2).then_some((round / period % dim, sign))
+    }
+
+    /// Where a round asks, in standard units.
+    pub fn point(&self, round: usize) -> Vector {
+        let dim = self.centre.len();
+        let (probe, sign) = self.probe_of(round).unwrap_or((0, 0.0));
+        Vector::from_fn(dim, |j, _| self.centre[j] + sign * self.probes[probe * dim + j])
+    }
+
+    /// Count `people` reports in a round. The caller adds them to the sums that are returned, and
+    /// their outer products to the triangle, if there is one.
+    #[inline(always)]
+    pub fn tally(&mut self, round: usize, people: u64) -> (&mut [f64], Option<&mut [f64]>) {
+        let (dim, is_central) = (self.centre.len(), self.probe_of(round).is_none());
+        self.count += people;
+        self.counts[round] += people;
+        (&mut self.sums[round * dim..][..dim], is_central.then_some(&mut self.squares))
+    }
+
+    /// The mean standard gradient of a round.
+    pub fn mean(&self, round: usize, frame: &Frame) -> Vector {
+        let (dim, people) = (frame.dim(), self.counts[round].max(1) as f64);
+        Vector::from_fn(dim, |j, _| {
+            let known = if frame.has_known_slope() { self.centre[j] } else { 0.0 };
+            frame.offset[j] + frame.unit[j] * self.sums[round * dim + j] / people + known
+        })
+    }
+
+    /// The sum of squares of the standard gradients at the centre, and its degrees of freedom.
+    pub fn scatter(&self, frame: &Frame) -> (Matrix, f64) {
+        let dim = frame.dim();
+        let (mut people, mut sum) = (0.0, Vector::zeros(dim));
+        for round in (0..self.counts.len()).filter(|&round| self.probe_of(round).is_none()) {
+            people += self.counts[round] as f64;
+            sum.iter_mut().zip(&self.sums[round * dim..]).for_each(|(total, term)| *total += term);
+        }
+        let scatter = Matrix::from_fn(dim, dim, |j, k| {
+            let square = self.squares[j.max(k) * (j.max(k) + 1) / 2 + j.min(k)];
+            (square - sum[j] * sum[k] / people.max(1.0)) * frame.unit[j] * frame.unit[k]
+        });
+        (scatter, (people - 1.0).max(0.0))
+    }
+
+    pub fn contrasts(&self, frame: &Frame) -> Contrasts {
+        let (dim, period, probes) = (frame.dim(), period(frame.dim()), self.probes());
+        let (mut weights, mut responses) = (Vector::zeros(dim), Matrix::zeros(dim, dim));
+        for plus in (0..self.counts.len()).step_by(period) {
+            let (minus, probe) = (plus + period / 2, plus / period % dim);
+            let (above, below) = (self.counts[plus] as f64, self.counts[minus] as f64);
+            let weight = 4.0 * above * below / (above + below).max(1.0);
+            let difference = self.mean(plus, frame) - self.mean(minus, frame);
+            weights[probe] += weight;
+            responses.column_mut(probe).axpy(weight / 2.0, &difference, 1.0);
+        }
+        Contrasts {
+            design: &probes * Matrix::from_diagonal(&weights) * probes.transpose(),
+            response: responses * probes.transpose(),
+            people: weights.mean(),
+        }
+    }
+
+    pub fn is_valid(&self, dim: usize) -> bool {
+        let rounds = Self::rounds(dim);
+        let lengths = [
+            self.centre.len(),
+            self.probes.len(),
+            self.counts.len(),
+            self.sums.len(),
+            self.squares.len(),
+        ];
+        let numbers = [&self.centre, &self.probes, &self.sums, &self.squares];
+        lengths == [dim, dim * dim, rounds, rounds * dim, dim * (dim + 1) / 2]
+            && (1..=limits::PEOPLE).contains(&self.round_size)
+            && self.counts.iter().all(|&count| count <= limits::PEOPLE)
+            && self.counts.iter().sum::<u64>() == self.count
+            && numbers.into_iter().flatten().all(|number| number.is_finite())
+    }
+}

@@ -1,0 +1,118 @@
+//! From reports to gradients, and between the data's units and the standard ones.
+//!
+//! In standard units the public bounds of every feature and of the outcome are ±1, and so is the
+//! largest score. The self-tuning rule works in them, which makes it equivariant.
+
+use crate::linalg::{Matrix, Vector};
+use crate::mechanism::Mechanism;
+use crate::model::{Gradient, Score};
+use crate::simd::{Lanes, lanes};
+use crate::special::{normal_density, normal_quantile};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Frame {
+    /// θ in the data's units is `origin + to_data · θ`.
+    pub origin: Vector,
+    pub to_data: Matrix,
+    /// A standard gradient is `offset + unit · report`, coordinate by coordinate.
+    pub offset: Vector,
+    pub unit: Vector,
+    /// For each parameter, the middle and radius of its feature, times the largest score.
+    features: Vec<[f64; 2]>,
+    pub score: Score,
+    largest: f64,
+    /// The largest variance that a standard gradient's coordinate can have.
+    pub variance: f64,
+    /// The slope of the mean gradient if the data filled their bounds evenly.
+    pub first_slope: Vector,
+    /// Whether θ is one number that must lie between -1 and 1.
+    pub is_bounded: bool,
+}
+
+impl Frame {
+    pub fn new(gradient: &Gradient, mechanism: &Mechanism) -> Self {
+        let (dim, first) = (gradient.dim(), usize::from(gradient.design.intercept));
+        let (y, largest, score) = (gradient.outcome_scale(), gradient.largest, gradient.score);
+        let steepest = match score {
+            Score::Quantile { .. } => 0.5 / largest,
+            Score::Logistic => 0.25,
+            Score::Huber { clip, .. } => (y.radius / clip).min(1.0),
+            Score::Mean { .. } | Score::Custom { .. } => 1.0,
+        };
+        let mut frame = Self {
+            origin: Vector::zeros(dim),
+            to_data: Matrix::from_diagonal_element(dim, dim, y.radius),
+            offset: Vector::zeros(dim),
+            unit: Vector::repeat(dim, mechanism.unit()),
+            features: vec![[0.0, largest]; dim],
+            score,
+            largest,
+            variance: 0.0,
+            first_slope: Vector::repeat(dim, steepest / 3.0),
+            is_bounded: gradient.outcome.is_some() && gradient.design.features.is_empty(),
+        };
+        if gradient.design.intercept {
+            frame.origin[0] = y.middle;
+            frame.offset[0] = gradient.centred.middle / largest;
+            frame.unit[0] *= gradient.centred.radius / largest;
+            frame.first_slope[0] = steepest;
+        }
+        for (j, feature) in (first..).zip(&gradient.design.features) {
+            let x = feature.scale;
+            frame.features[j] = [x.middle * largest, x.radius * largest];
+            frame.to_data[(j, j)] = y.radius / x.radius;
+            frame.to_data[(0, j)] -= y.radius / x.radius * x.middle;
+        }
+        let widest = frame.unit.max() / mechanism.unit();
+        frame.variance = mechanism.variance().max(1.0) * widest * widest;
+        frame
+    }
+
+    pub fn dim(&self) -> usize {
+        self.origin.len()
+    }
+
+    pub fn in_data_units(&self, theta: &Vector) -> Vector {
+        &self.origin + &self.to_data * theta
+    }
+
+    pub fn in_standard_units(&self, theta: &[f64]) -> Vector {
+        self.to_data
+            .solve_upper_triangular_unchecked(&(Vector::from_column_slice(theta) - &self.origin))
+    }
+
+    /// The mean's gradient is θ - y: its slope is known, and its reports leave θ out.
+    pub fn has_known_slope(&self) -> bool {
+        matches!(self.score, Score::Mean { .. })
+    }
+
+    /// The change in the mean standard score over which it is roughly linear in the prediction.
+    pub fn linear_range(&self, steepest: f64) -> f64 {
+        match self.score {
+            // The change over one standard deviation of a normal outcome.
+            Score::Quantile { tau } => {
+                normal_density(normal_quantile(tau.max(1e-12))) / self.largest
+            }
+            // The change over 1.5 in the log odds.
+            Score::Logistic => 1.5 * steepest.clamp(1e-3, 0.25),
+            Score::Huber { .. } | Score::Mean { .. } => 0.8,
+            Score::Custom { .. } => 0.5,
+        }
+    }
+
+    /// Turn reports into unbiased gradients at θ, in the data's units.
+    #[inline(always)]
+    pub fn decode<const L: usize>(&self, theta: &[Lanes<L>], report: &mut [Lanes<L>]) {
+        let (offset, units) = (self.offset.as_slice()[0], self.unit.as_slice());
+        let score = lanes!(|i| offset + units[0] * report[0][i]);
+        for ((z, [middle, radius]), unit) in
+            report.iter_mut().zip(&self.features).zip(units).skip(1)
+        {
+            *z = lanes!(|i| radius * unit * z[i] + middle * score[i]);
+        }
+        report[0] = lanes!(|i| self.features[0][1] * score[i]);
+        if self.has_known_slope() {
+            report[0] = lanes!(|i| report[0][i] + (theta[0][i] - self.origin[0]));
+        }
+    }
+}
