@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import _checks, _columns, _sources
 from ._checks import Array, show
@@ -67,7 +66,12 @@ def read(
     if y is not None:
         picks.append(_pick_only(_sources.split("y", y)))
 
-    columns = _without_missing(picks, _convert(picks), omit)
+    if omit:
+        columns = _without_missing(_convert(picks))
+    else:
+        columns = _complete(
+            picks, _convert(picks), cure="pass nan_policy='omit' to drop those rows"
+        )
     if not allow_empty and len(columns[-1]) == 0:
         cause = "every row has a missing value" if len(picks[-1].raw) else "the data is empty"
         raise ValueError(f"there is nothing to fit: {cause}")
@@ -79,8 +83,8 @@ def read(
     return Data(model, columns, names)
 
 
-def read_covariates(model: Regression, x: object) -> tuple[list[Array], NDArray[np.bool_]]:
-    """The complete rows of the covariates in `x`, and which rows of `x` those are."""
+def read_covariates(model: Regression, x: object) -> tuple[list[Array], int]:
+    """The covariates in `x`, and the number of rows."""
     source = _sources.split("X", x)
     if source.flat and 1 < len(model._covariates) == len(row := source.column(0)):
         # As in statsmodels, a flat X is one row where it cannot be one column.
@@ -90,10 +94,9 @@ def read_covariates(model: Regression, x: object) -> tuple[list[Array], NDArray[
             source = _sources.split("X", [list(row)])
     picks, _ = _pick_covariates(model._covariates, source)
     if not picks:
-        return [], np.ones(len(source.column(0) if source.width else np.asarray(x)), dtype=bool)
-    columns = _convert(picks)
-    keep = _complete_rows(columns)
-    return [column.values if keep.all() else column.select(keep) for column in columns], keep
+        return [], len(source.column(0) if source.width else np.asarray(x))
+    columns = _complete(picks, _convert(picks), cure="drop those rows")
+    return columns, len(columns[0])
 
 
 def read_numbers(argument: str, data: object) -> tuple[list[Array], Source]:
@@ -190,26 +193,26 @@ def _check_rows_line_up(picks: Sequence[_Pick]) -> None:
             )
 
 
-def _without_missing(picks: Sequence[_Pick], columns: list[Column], omit: bool) -> list[Array]:
-    counts = [column.count_missing() for column in columns]
-    if not any(counts):
+def _complete(picks: Sequence[_Pick], columns: Sequence[Column], cure: str) -> list[Array]:
+    found = [
+        f"{pick.label} has {count:,} missing value{'s' * (count > 1)}"
+        for pick, column in zip(picks, columns, strict=True)
+        if (count := column.count_missing())
+    ]
+    if found:
+        raise ValueError(f"{'; '.join(found)}: fill them in, or {cure}")
+    return [column.values for column in columns]
+
+
+def _without_missing(columns: Sequence[Column]) -> list[Array]:
+    gappy = [column.values for column in columns if column.count_missing()]
+    if not gappy:
         return [column.values for column in columns]
-    if not omit:
-        found = "; ".join(
-            f"{pick.label} has {count:,} missing value{'s' * (count > 1)}"
-            for pick, count in zip(picks, counts, strict=True)
-            if count
-        )
-        raise ValueError(f"{found}: fill them in, or pass nan_policy='omit' to drop those rows")
-    keep = _complete_rows([column for column, count in zip(columns, counts, strict=True) if count])
+    missing = np.isnan(gappy[0])
+    for values in gappy[1:]:
+        missing |= np.isnan(values)
+    keep = np.logical_not(missing, out=missing)
     return [column.select(keep) for column in columns]
-
-
-def _complete_rows(columns: Sequence[Column]) -> NDArray[np.bool_]:
-    missing = np.isnan(columns[0].values)
-    for column in columns[1:]:
-        missing |= np.isnan(column.values)
-    return np.logical_not(missing, out=missing)
 
 
 def _check_binary(outcome: Array) -> None:

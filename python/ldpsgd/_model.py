@@ -24,6 +24,12 @@ class Model:
     def _spec(self) -> dict[str, Any]:
         return {"kind": self._kind} | {f.name: getattr(self, f.name) for f in fields(self)}
 
+    def _title(self) -> str:
+        """A heading for a summary: the repr without the bounds and levels, which can be long."""
+        shown = [name for name in ("tau", "huber", "resolution") if getattr(self, name, None)]
+        options = ", ".join(f"{name}={_checks.show(getattr(self, name))}" for name in shown)
+        return type(self).__name__ + f" ({options})" * bool(options)
+
     def __repr__(self) -> str:
         arguments = []
         for name, parameter in inspect.signature(type(self)).parameters.items():

@@ -50,16 +50,17 @@ def positions(params: Any, names: Sequence[str]) -> list[int]:
     ]
 
 
-def trace(ax: Axes | None, names: Sequence[str], people: Array, path: Array, level: float) -> Axes:
-    """`people` is (k, d), and `path` is (k, d, 3): the estimate, low and high."""
+def trace(ax: Axes | None, names: Sequence[str], paths: Sequence[Array], level: float) -> Axes:
+    """Each path is (k, 4): the people so far, the estimate, low and high."""
     ax = axes(ax)
     lines = []
-    for j in range(len(names)):
-        estimate, low, high = path[:, j].T
-        lines += ax.plot(people[:, j], estimate, marker="o", markevery=[-1], markersize=4)
-        ax.fill_between(people[:, j], low, high, color=lines[-1].get_color(), alpha=0.2, lw=0)
+    for people, estimate, low, high in map(np.transpose, paths):
+        last = slice(-1, None)
+        lines += ax.plot(people, estimate, marker="o", markevery=last, markersize=4)
+        ax.fill_between(people, low, high, color=lines[-1].get_color(), alpha=0.2, lw=0)
     # The first intervals are so wide that they would flatten the rest.
-    late = path[people >= people.max(initial=0) / 4]
+    points = np.concatenate(paths)
+    late = points[points[:, 0] >= points[:, 0].max(initial=0) / 4, 1:]
     late = late[np.isfinite(late)]
     if late.size and (margin := np.ptp(late) / 4) > 0:
         ax.set_ylim(late.min() - margin, late.max() + margin)

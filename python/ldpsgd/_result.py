@@ -260,8 +260,8 @@ class Result:
         picked = _plots.positions(params, all_names)
         names = [all_names[j] for j in picked]
         if kind == "trace":
-            people, path = self._fit.trace(level)
-            return _plots.trace(ax, names, people[:, picked], path[:, picked], level)
+            paths = self._fit.trace(level)
+            return _plots.trace(ax, names, [paths[j] for j in picked], level)
         estimates, intervals = self.params[picked], self.conf_int(confidence_level=level)[picked]
         if kind == "coefficients":
             return _plots.coefficients(ax, names, estimates, intervals, level)

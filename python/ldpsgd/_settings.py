@@ -1,5 +1,6 @@
 """The estimation and interval options that every driver shares."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,6 +90,13 @@ def interval_spec(
         "multiplier": _checks.choice("multiplier", multiplier, MULTIPLIERS),
         "simultaneous": _checks.boolean("simultaneous", simultaneous),
     }
+
+
+def describe_privacy(settings: dict[str, Any]) -> str:
+    """The budget of `settings` and who adds the noise, for a summary."""
+    epsilon, size = settings["epsilon"], settings["batch_size"]
+    kind = "no privacy" if math.isinf(epsilon) else settings["privacy"]
+    return f"{epsilon:g} ({kind}{f', batches of {size:,}' * (size > 1)})"
 
 
 def describe_step(settings: dict[str, Any]) -> str:
