@@ -1,5 +1,6 @@
 """Quantiles and regressions under local differential privacy, with confidence intervals."""
 
+from . import populations
 from ._core import __version__
 from ._fit import fit
 from ._models import (
@@ -11,7 +12,10 @@ from ._models import (
     QuantileRegression,
 )
 from ._result import InferenceWarning, Result
+from ._sample_size import sample_size
 from ._settings import PolynomialStep
+from ._simulate import simulate
+from ._study import Study
 
 __all__ = [
     "Custom",
@@ -23,6 +27,10 @@ __all__ = [
     "Quantile",
     "QuantileRegression",
     "Result",
+    "Study",
     "__version__",
     "fit",
+    "populations",
+    "sample_size",
+    "simulate",
 ]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Executor, Future, wait
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +12,20 @@ from numpy.typing import NDArray
 from . import _core
 from ._checks import Array
 
-# Estimates, intervals, and whether each run warned.
-Runs: TypeAlias = tuple[Array, Array, NDArray[np.bool_]]
-
 # Fewer runs than this leave vector lanes idle.
 _LANES = 16
 # Each task carries the population, so a large one gets fewer tasks.
 _BYTES_TO_SEND = 64 * 2**20
 _FEWEST_TASKS, _MOST_TASKS = 8, 256
 _POLL_SECONDS = 0.05
+
+
+class Runs(NamedTuple):
+    """The outcomes of consecutive runs, as the core returns them."""
+
+    estimates: Array
+    intervals: Array
+    warned: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,10 @@ class Job:
     def run(self, runs: range, report: Callable[[int], object] | None) -> Runs:
         # An array that came over a network may sit anywhere in its buffer.
         columns = [np.require(column, requirements="A") for column in self.columns]
-        return _core.simulate(
+        outcomes = _core.simulate(
             self.study, columns, self.seed, runs.start, len(runs), self.threads, None, report
         )
+        return Runs(*outcomes)
 
 
 class _Task:
@@ -75,8 +81,7 @@ def run_on(executor: Executor, job: Job, report: Callable[[int], object] | None)
             wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_EXCEPTION)
             # Unlike `wait`, `done` also sees a task that the executor's shutdown cancelled.
             for future in [future for future in pending if future.done()]:
-                estimates, _, _ = future.result()
-                futures[future].people_done = len(estimates) * job.study["n"]
+                futures[future].people_done = len(future.result().estimates) * job.study["n"]
                 pending.remove(future)
             if report is not None:
                 report(sum(task.people_done for task in tasks))
@@ -87,8 +92,7 @@ def run_on(executor: Executor, job: Job, report: Callable[[int], object] | None)
             future.cancel()
         raise
     parts = zip(*(future.result() for future in futures), strict=True)
-    estimates, intervals, warned = map(np.concatenate, parts)
-    return estimates, intervals, warned
+    return Runs(*map(np.concatenate, parts))
 
 
 def _split(runs: int, population_bytes: int) -> list[range]:

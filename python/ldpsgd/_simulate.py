@@ -125,7 +125,14 @@ def simulate(
             outcome = job.run(range(runs), report)
         else:
             outcome = _executor.run_on(executor, job, report)
-    return Study(spec, model, repr(population), truth, outcome, seeded=rng is not None)
+    return Study._from_fields(
+        spec=spec,
+        model=model,
+        population=repr(population),
+        truth=truth,
+        runs=outcome,
+        seeded=rng is not None,
+    )
 
 
 def _read(model: object, population: object, nan_policy: object) -> tuple[Model, list[Array]]:
