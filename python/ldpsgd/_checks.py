@@ -127,6 +127,11 @@ def seed(rng: Rng) -> bytes | None:
     return None if rng is None else draw_seed(rng)
 
 
+def resampling_seed(rng: Rng) -> bytes:
+    """The seed of a bootstrap. That is post-processing, so a public default costs no privacy."""
+    return seed(rng) or bytes(32)
+
+
 def draw_seed(rng: Rng) -> bytes:
     """The core's 32-byte seed, from fresh entropy if `rng` is None."""
     try:

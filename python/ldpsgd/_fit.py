@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from . import _checks, _core, _data, _result
+from . import _checks, _core, _data, _result, _screening
 from ._checks import Reals, Rng
 from ._model import Model
 from ._progress import Progress, reporting
@@ -94,6 +94,7 @@ def fit(
     shuffle, seed = _checks.boolean("shuffle", shuffle), _checks.seed(rng)
     data = _data.read(model, x, y, nan_policy=nan_policy)
     settings["model"] = data.model._spec()
+    _screening.warn(data.model, data.columns, stacklevel=2)
     with reporting(progress, data.rows) as report:
         fitted = _core.fit(settings, data.columns, shuffle, seed, data.gradient, report)
     result = Result._from_core(fitted, data.model)

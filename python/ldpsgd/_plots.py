@@ -25,7 +25,8 @@ def axes(ax: Axes | None) -> Axes:
     if ax is None:
         new: Axes = require("matplotlib.pyplot", "plotting").subplots(layout="constrained")[1]
         return new
-    if not isinstance(ax, require("matplotlib.axes", "plotting").Axes):
+    is_axes = isinstance(ax, require("matplotlib.axes", "plotting").Axes)
+    if not is_axes:
         raise TypeError(f"ax must be None or matplotlib axes, got {show(ax)}")
     return ax
 
@@ -88,9 +89,16 @@ def coefficients(
 
 
 def bootstrap(
-    ax: Axes | None, names: Sequence[str], draws: Array, intervals: Array, level: float
+    ax: Axes | None,
+    names: Sequence[str],
+    params: Array,
+    replicates: Array,
+    intervals: Array,
+    level: float,
 ) -> Axes:
-    """`draws` is (d, n_resamples), centred on the estimates."""
+    """`replicates` is (d, n_resamples), centred on zero."""
+    # Reflected about the estimates, as they are in the intervals.
+    draws = params[:, None] - replicates
     if not np.isfinite(draws).all():
         raise ValueError("there is no bootstrap distribution to draw: see the result's warnings")
     ax = axes(ax)

@@ -65,14 +65,13 @@ class _Bar:
         )
 
     def show(self, done: int) -> None:
-        if self._display is None:
-            if time.monotonic() < self._opens_at:
-                return
+        if self._display is None and time.monotonic() >= self._opens_at:
             try:
                 self.open(done, leave=False)
             except ImportError:
                 self._display = _Line(self._total, done)
-        self._display.update(done - self._display.n)
+        if self._display is not None:
+            self._display.update(done - self._display.n)
 
     def finish(self) -> None:
         if self._display is not None:

@@ -15,13 +15,10 @@ from ._models import from_spec
 from ._optional import require
 from ._plots import Selection
 from ._settings import N_RESAMPLES
-from ._summary import Summary, to_precision
+from ._summary import Summary, brief, to_precision
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# Resampling is post-processing, so a public seed costs no privacy.
-_RESAMPLING_SEED = bytes(32)
 
 
 class InferenceWarning(UserWarning):
@@ -152,7 +149,7 @@ class Result:
             multiplier=multiplier,
             simultaneous=simultaneous,
         )
-        return self._fit.conf_int(interval, _checks.seed(rng) or _RESAMPLING_SEED)
+        return self._fit.conf_int(interval, _checks.resampling_seed(rng))
 
     def cov_params(self) -> Array:
         """The covariance of the estimates, of shape (d, d)."""
@@ -265,8 +262,8 @@ class Result:
         estimates, intervals = self.params[picked], self.conf_int(confidence_level=level)[picked]
         if kind == "coefficients":
             return _plots.coefficients(ax, names, estimates, intervals, level)
-        replicates = self._fit.replicates(N_RESAMPLES, "uniform", _RESAMPLING_SEED)[picked]
-        return _plots.bootstrap(ax, names, estimates[:, None] + replicates, intervals, level)
+        replicates = self._fit.replicates(N_RESAMPLES, "uniform", _checks.resampling_seed(None))
+        return _plots.bootstrap(ax, names, estimates, replicates[picked], intervals, level)
 
     def _describe_noise(self) -> str:
         if math.isinf(self.epsilon):
@@ -274,11 +271,9 @@ class Result:
         return "seeded (private only while the seed is secret)" if self.seeded else "secure"
 
     def __repr__(self) -> str:
-        table = list(zip(self.names, self.params, self.bse, strict=True))
-        shown = [f"{name!r}: {to_precision([coef], se)[0]}" for name, coef, se in table[:6]]
-        estimates = ", ".join(shown) + ", ..." * (len(table) > len(shown))
+        estimates = brief(self.names, self.params, self.bse)
         flags = ", seeded" * self.seeded + f", {len(self.warnings)} warning(s)" * any(self.warnings)
-        return f"<Result {{{estimates}}}, nobs={self.nobs}, epsilon={self.epsilon:g}{flags}>"
+        return f"<Result {estimates}, nobs={self.nobs}, epsilon={self.epsilon:g}{flags}>"
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"cannot set {name!r}: a Result is immutable")

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from html import escape
+from itertools import islice
 from textwrap import fill
 
 _MIN_WIDTH = 64
 _GAP = "  "
+_LONGEST_REPR = 6
 
 
 class Summary:
@@ -67,6 +69,13 @@ def to_precision(values: Iterable[float], error: float) -> list[str]:
         return [f"{value:.6g}" for value in values]
     last = math.floor(math.log10(error)) - 2
     return [_down_to(value, last) for value in values]
+
+
+def brief(names: Sequence[str], params: Iterable[float], errors: Iterable[float]) -> str:
+    """The first few estimates by name, for a repr."""
+    table = islice(zip(names, params, errors, strict=True), _LONGEST_REPR)
+    shown = [f"{name!r}: {to_precision([value], error)[0]}" for name, value, error in table]
+    return "{" + ", ".join(shown) + ", ..." * (len(names) > len(shown)) + "}"
 
 
 def printable(text: str) -> str:
