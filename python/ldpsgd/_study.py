@@ -117,7 +117,7 @@ class Study:
         ]
         header = ["", "method", "truth", "coverage", "std err", "length", "std err"]
         rows = [
-            [name, method, f"{truth:.6g}", f"{p:.3f}", f"{p_se:.3f}", *_with_error(length, se)]
+            [name, method, f"{truth:.6g}", f"{p:.3f}", f"{p_se:.3f}", *with_error(length, se)]
             for method, name, truth, p, p_se, length, se in self._rows()
         ]
         return Summary(f"Simulation: {self._model._title()}", facts, header, rows, self._notes())
@@ -192,11 +192,9 @@ class Study:
                 share = self._covers(ends).all(axis=1).mean()
                 notes.append(f"{method} covers all parameters at once in {share:.1%} of the runs.")
         if warned := self.warned.sum():
-            unbounded = np.isinf(self._runs.intervals).any(axis=(1, 2, 3)).sum()
-            notes.append(
-                f"Warning: {warned:,} run(s) warned, and {unbounded:,} have an unbounded interval, "
-                "which counts as covering. A fit to one such sample names the reason."
-            )
+            notes.append(f"Warning: {warned:,} run(s) warned. A fit to such a sample says why.")
+        if unbounded := np.isinf(self._runs.intervals).any(axis=(1, 2, 3)).sum():
+            notes.append(f"Warning: {unbounded:,} run(s) have an unbounded interval, which covers.")
         return notes
 
 
@@ -212,7 +210,7 @@ def _mean_se(values: Array) -> float:
     return float(unit * np.std(values / unit, ddof=1) / np.sqrt(len(values)))
 
 
-def _with_error(value: float, error: float) -> list[str]:
+def with_error(value: float, error: float) -> list[str]:
     """Both down to the second digit of the error."""
     return to_precision([value, error], 10 * error)
 

@@ -170,7 +170,7 @@ _UNIT_RANGE = Uniform(-1, 1)
 _STANDARD_NORMAL = Normal()
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class _Design(_Population):
     """Independent covariates, and the coefficients that link them to an outcome."""
 
@@ -200,8 +200,15 @@ class _Design(_Population):
         laws = [law._law() for law in self.covariates]
         return {"kind": self._kind, "coef": list(self.coef), "covariates": laws}
 
+    def __repr__(self) -> str:
+        options = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        if len(set(self.covariates)) == 1:
+            options["covariates"] = self.covariates[0]
+        keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        return f"{type(self).__name__}({list(self.coef)}, {keywords})"
 
-@dataclass(frozen=True, init=False)
+
+@dataclass(frozen=True, init=False, repr=False)
 class Linear(_Design):
     """People whose outcome is ``coef[0] + x @ coef[1:] + noise``.
 
@@ -240,7 +247,7 @@ class Linear(_Design):
         return super()._spec() | {"noise": self.noise._law()}
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Logistic(_Design):
     """People whose 0/1 outcome has the log odds ``coef[0] + x @ coef[1:]``.
 
@@ -253,7 +260,7 @@ class Logistic(_Design):
     --------
     >>> from ldpsgd import populations as P
     >>> P.Logistic([-1, 2], covariates=P.Uniform(0, 1))
-    Logistic(coef=(-1.0, 2.0), covariates=(Uniform(low=0.0, high=1.0),))
+    Logistic([-1.0, 2.0], covariates=Uniform(low=0.0, high=1.0))
     """
 
     _kind = "logistic"

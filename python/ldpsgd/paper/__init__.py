@@ -1,0 +1,11 @@
+"""Reproduce the simulations of the paper, beside its printed values.
+
+Holger Dette and Carina Graw (2024), "Uncertainty quantification by block bootstrap for
+differentially private stochastic gradient descent". Also run as ``python -m ldpsgd.paper``.
+"""
+
+from ._comparison import Table
+from ._figure import figure1
+from ._tables import table1, table2
+
+__all__ = ["Table", "figure1", "table1", "table2"]
