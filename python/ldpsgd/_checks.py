@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Collection, Sequence
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -22,14 +23,18 @@ Rng: TypeAlias = (
 )
 
 _LARGEST_COUNT = 2**63 - 1
+_LONGEST_SEQUENCE = 10_000
+
+
+class _Shortener(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        # Python refuses to print an integer of thousands of digits.
+        return f"an integer of {x.bit_length()} bits" if x.bit_length() > 128 else repr(x)
 
 
 def show(value: object) -> str:
     """A repr short enough for an error message."""
-    if isinstance(value, int) and value.bit_length() > 128:
-        # Python refuses to print an integer of thousands of digits.
-        return f"an integer of {value.bit_length()} bits"
-    shortener = reprlib.Repr()
+    shortener = _Shortener()
     shortener.maxlist = 12
     shortener.maxstring = shortener.maxother = 60
     return shortener.repr(_unwrap(value))
@@ -63,7 +68,15 @@ def reals(name: str, value: Any, expected: str = "a real number") -> tuple[float
     """One number or a sequence of them, as a tuple."""
     if not is_sequence(value):
         return (real(name, value, f"{expected}, or a sequence of them"),)
-    return tuple(real(f"{name}[{i}]", item, expected) for i, item in enumerate(value))
+    return tuple(real(f"{name}[{i}]", item, expected) for i, item in enumerate(items(name, value)))
+
+
+def items(name: str, values: Any) -> list[Any]:
+    """A sequence of options as a list. One far past the core's limits is not even read."""
+    first = list(islice(values, _LONGEST_SEQUENCE + 1))
+    if len(first) > _LONGEST_SEQUENCE:
+        raise ValueError(f"{name} has too many entries: over {_LONGEST_SEQUENCE:,}")
+    return first
 
 
 def integer(name: str, value: object, minimum: int = 1, maximum: int = _LARGEST_COUNT) -> int:
@@ -102,7 +115,7 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
 
 def bounds(name: str, value: Any) -> tuple[float, float]:
     """A (low, high) pair."""
-    if not is_sequence(value) or len(value) != 2:
+    if not is_sequence(value) or len(items(name, value)) != 2:
         error = ValueError if is_sequence(value) else TypeError
         raise error(f"{name} must be a pair (low, high), got {show(value)}")
     low, high = reals(name, value, "a finite number")

@@ -86,6 +86,7 @@ def _levels(argument: str, values: Any) -> tuple[Level, ...]:
         raise TypeError(
             f"{argument} must be a list of levels, the baseline first, got {_checks.show(values)}"
         )
+    values = _checks.items(argument, values)
     levels = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
     for level in levels:
         if not isinstance(level, str | int):

@@ -1,6 +1,7 @@
 """Read the user's data as the columns that the core takes for a model."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,6 +29,8 @@ class Data(NamedTuple):
     # One for each covariate, if the data has names.
     names: list[str] | None = None
     gradient: RowGradient | None = None
+    # If the search for missing values was deferred: it raises the error that names them.
+    refuse_missing: Callable[[], None] | None = None
 
     @property
     def rows(self) -> int:
@@ -49,8 +52,12 @@ def read(
     *,
     nan_policy: object = "raise",
     allow_empty: bool = False,
+    defer_missing: bool = False,
 ) -> Data:
-    """Check and convert the data of ``fit(model, x, y)``."""
+    """Check and convert the data of ``fit(model, x, y)``.
+
+    `defer_missing` saves a pass over the data, for a caller whose own pass fails on NaN.
+    """
     model = check_model(model)
     omit = _checks.choice("nan_policy", nan_policy, NAN_POLICIES) == "omit"
     _check_outcome_given(model, y)
@@ -66,21 +73,26 @@ def read(
     if y is not None:
         picks.append(_pick_only(_sources.split("y", y)))
 
-    if omit:
-        columns = _without_missing(_convert(picks))
-    else:
-        columns = _complete(
-            picks, _convert(picks), cure="pass nan_policy='omit' to drop those rows"
-        )
+    converted = _convert(picks)
+    refuse_missing = partial(
+        _refuse_missing, picks, converted, "pass nan_policy='omit' to drop those rows"
+    )
+    columns = _without_missing(converted) if omit else [column.values for column in converted]
+    # The core never sees a custom model's rows.
+    is_deferred = defer_missing and not omit and not isinstance(model, Custom)
+    if not omit and not is_deferred:
+        refuse_missing()
     if not allow_empty and len(columns[-1]) == 0:
         cause = "every row has a missing value" if len(picks[-1].raw) else "the data is empty"
         raise ValueError(f"there is nothing to fit: {cause}")
-    if isinstance(model, LogisticRegression):
-        _check_binary(columns[-1])
+    if isinstance(model, LogisticRegression) and not _is_binary(columns[-1]):
+        if is_deferred:
+            refuse_missing()
+        raise _not_binary(columns[-1])
     if isinstance(model, Custom):
         gradient = _row_gradient(model, columns, flat=source.flat, has_outcome=y is not None)
         return Data(model, [np.arange(len(columns[-1]), dtype=np.float64)], gradient=gradient)
-    return Data(model, columns, names)
+    return Data(model, columns, names, refuse_missing=refuse_missing if is_deferred else None)
 
 
 def read_covariates(model: Regression, x: object) -> tuple[list[Array], int]:
@@ -95,8 +107,9 @@ def read_covariates(model: Regression, x: object) -> tuple[list[Array], int]:
     picks, _ = _pick_covariates(model._covariates, source)
     if not picks:
         return [], len(source.column(0) if source.width else np.asarray(x))
-    columns = _complete(picks, _convert(picks), cure="drop those rows")
-    return columns, len(columns[0])
+    columns = _convert(picks)
+    _refuse_missing(picks, columns, "drop those rows")
+    return [column.values for column in columns], len(picks[0].raw)
 
 
 def read_numbers(argument: str, data: object) -> tuple[list[Array], Source]:
@@ -193,15 +206,14 @@ def _check_rows_line_up(picks: Sequence[_Pick]) -> None:
             )
 
 
-def _complete(picks: Sequence[_Pick], columns: Sequence[Column], cure: str) -> list[Array]:
+def _refuse_missing(picks: Sequence[_Pick], columns: Sequence[Column], cure: str) -> None:
     found = [
         f"{pick.label} has {count:,} missing value{'s' * (count > 1)}"
         for pick, column in zip(picks, columns, strict=True)
         if (count := column.count_missing())
     ]
     if found:
-        raise ValueError(f"{'; '.join(found)}: fill them in, or {cure}")
-    return [column.values for column in columns]
+        raise ValueError(f"{'; '.join(found)}: fill them in, or {cure}") from None
 
 
 def _without_missing(columns: Sequence[Column]) -> list[Array]:
@@ -215,14 +227,17 @@ def _without_missing(columns: Sequence[Column]) -> list[Array]:
     return [column.select(keep) for column in columns]
 
 
-def _check_binary(outcome: Array) -> None:
-    if np.count_nonzero(outcome == 0) + np.count_nonzero(outcome == 1) < len(outcome):
-        values = np.unique(outcome)
-        listed = ", ".join(f"{value:g}" for value in values[:5]) + ", ..." * (len(values) > 5)
-        raise ValueError(
-            f"y must be coded 0 and 1, or False and True, for LogisticRegression, got {listed}: "
-            f"recode it, as in y == {values[-1]:g}"
-        )
+def _is_binary(outcome: Array) -> bool:
+    return bool(np.count_nonzero(outcome == 0) + np.count_nonzero(outcome == 1) == len(outcome))
+
+
+def _not_binary(outcome: Array) -> ValueError:
+    values = np.unique(outcome)
+    listed = ", ".join(f"{value:g}" for value in values[:5]) + ", ..." * (len(values) > 5)
+    return ValueError(
+        f"y must be coded 0 and 1, or False and True, for LogisticRegression, got {listed}: "
+        f"recode it, as in y == {values[-1]:g}"
+    )
 
 
 def _row_gradient(

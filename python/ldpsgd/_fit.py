@@ -92,11 +92,18 @@ def fit(
         block_length=block_length,
     )
     shuffle, seed = _checks.boolean("shuffle", shuffle), _checks.seed(rng)
-    data = _data.read(model, x, y, nan_policy=nan_policy)
+    # The core refuses NaN in the rows that it visits, which are all of them unless in batches.
+    visits_all = settings["batch_size"] == 1
+    data = _data.read(model, x, y, nan_policy=nan_policy, defer_missing=visits_all)
     settings["model"] = data.model._spec()
+    try:
+        with reporting(progress, data.rows) as report:
+            fitted = _core.fit(settings, data.columns, shuffle, seed, data.gradient, report)
+    except ValueError:
+        if data.refuse_missing is not None:
+            data.refuse_missing()
+        raise
     _screening.warn(data.model, data.columns, stacklevel=2)
-    with reporting(progress, data.rows) as report:
-        fitted = _core.fit(settings, data.columns, shuffle, seed, data.gradient, report)
     result = Result._from_core(fitted, data.model)
     _result.warn(result, stacklevel=2)
     return result

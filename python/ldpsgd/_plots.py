@@ -40,7 +40,7 @@ def positions(params: Any, names: Sequence[str]) -> list[int]:
     """Where the parameters that `params` picks, by name or by position, stand among `names`."""
     if params is None:
         return list(range(len(names)))
-    picked = list(params) if _checks.is_sequence(params) else [params]
+    picked = _checks.items("params", params) if _checks.is_sequence(params) else [params]
     if not picked or any(isinstance(item, str) and item not in names for item in picked):
         raise ValueError(f"params must pick among {show(list(names))}, got {show(params)}")
     return [
@@ -97,15 +97,14 @@ def bootstrap(
     level: float,
 ) -> Axes:
     """`replicates` is (d, n_resamples), centred on zero."""
-    # Reflected about the estimates, as they are in the intervals.
-    draws = params[:, None] - replicates
-    if not np.isfinite(draws).all():
+    if not np.isfinite(intervals).all():
         raise ValueError("there is no bootstrap distribution to draw: see the result's warnings")
     ax = axes(ax)
     outlines = []
-    for values, interval in zip(draws, intervals, strict=True):
-        density, edges = np.histogram(values, bins=50, density=True)
-        outlines.append(ax.stairs(density, edges, fill=True, alpha=0.4))
+    for estimate, values, interval in zip(params, replicates, intervals, strict=True):
+        # Reflected about the estimate, as they are in the interval.
+        density, edges = np.histogram(-values, bins=50, density=True)
+        outlines.append(ax.stairs(density, estimate + edges, fill=True, alpha=0.4))
         for end in interval:
             ax.axvline(end, color=outlines[-1].get_facecolor(), alpha=1, linestyle="--", lw=1)
     ax.set(xlabel=f"bootstrap replicates and {100 * level:g}% interval", ylabel="density")

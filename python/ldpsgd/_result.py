@@ -179,7 +179,8 @@ class Result:
         Parameters
         ----------
         X : array or data frame
-            Covariates, as in `fit`. A frame's columns are picked by name.
+            Covariates, as in `fit`. A frame's columns are picked by name, and numbers are
+            clipped to their bounds.
         confidence_level : float, optional
             Add a confidence interval for each fitted value (not for a new outcome).
 

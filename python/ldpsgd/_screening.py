@@ -111,9 +111,9 @@ def _heaped(
             continue
         heap = np.argmax(counts * (is_heap & is_near))
         distances = np.abs(distinct - distinct[heap])
-        is_rival = (counts >= counts[heap] / 4) & (distances > 0)
+        is_rival = (counts >= counts[heap] / 3) & (distances > 0)
         spacing = distances.min(where=is_rival, initial=math.inf)
-        example = f", such as resolution={spacing:.2g}" * math.isfinite(spacing)
+        example = f", such as resolution={float(f'{spacing:.2g}'):g}" * math.isfinite(spacing)
         found = f"{label} is heaped: about {shares[heap]:.1%} of it equals {distinct[heap]:g}"
         if resolution is None:
             yield (
@@ -124,7 +124,8 @@ def _heaped(
         # The dither has to spread the heap about as thinly as the values around it lie.
         around = np.interp(distinct[heap] + np.array([-spacing, spacing]), distinct, middles)
         density = np.ptp(around) / (2 * spacing)
-        if example and resolution < 0.75 * spacing and shares[heap] / resolution > 1.5 * density:
+        least_share = shares[heap] * (1 - 2 / math.sqrt(counts[heap]))  # Less its sampling error.
+        if example and resolution < 0.75 * spacing and least_share / resolution > 1.5 * density:
             yield (
                 f"{found}, and resolution={resolution:g} is too small to smooth that. Raise it "
                 f"to the spacing of the heaps{example}"
