@@ -18,6 +18,14 @@ import ldpsgd as ld
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+
+class Broken:
+    def __float__(self):
+        raise RuntimeError
+
+    __hash__ = __float__
+
+
 MEDIAN = ld.Quantile(0.5, bounds=(0, 100))
 COLUMNS = {"x_bounds": {"a": (0, 100), "b": (-1, 1)}, "categories": {"g": ["u", "v", 3]}}
 LINEAR = ld.LinearRegression(y_bounds=(0, 100), **COLUMNS)
@@ -31,6 +39,7 @@ MODELS = [
 ]
 MISSING = [None, math.nan, pd.NA, pd.NaT, np.ma.masked, Decimal("sNaN"), pa.scalar(None), "", "n/a"]
 UNUSABLE = [1j, np.complex64(1), datetime.date.min, np.timedelta64(1), object(), {}, [1, 2]]
+UNUSABLE += [Broken(), pa.scalar(2**62, pa.timestamp("s"))]
 EXTREME = [math.inf, -math.inf, 1e308, -1e308, 10**400, -(10**400), 5e-324, -7, 2, 0.5]
 
 
@@ -75,7 +84,11 @@ def test_a_missing_value_is_a_zero_gradient():
             assert exact(query, *record) == nothing
     assert exact(query, {"a": 30, "g": "v"}, 1) == nothing
     assert exact(query, [30, 0.5, "undeclared"], 1) == nothing
-    assert exact(query, math.nan, 1) == nothing
+
+
+def test_a_query_with_other_columns_cannot_tell_a_lone_value_from_a_missing_one():
+    query = ask(LINEAR, math.inf)
+    assert all(not any(exact(query, x, 1)) for x in (30, None, math.nan, pd.NA, "u"))
 
 
 def test_values_out_of_range_are_clipped():
@@ -109,6 +122,8 @@ def test_every_form_of_a_record_gives_the_same_report(x):
         (MEDIAN, (1, 2), TypeError, "one variable"),
         (LINEAR, ([1, 2, 3],), TypeError, r"respond\(query, x, y\)"),
         (LINEAR, ([1, 2], 0), ValueError, "2 value.* 3 column"),
+        (LINEAR, (pd.DataFrame({"a": [1], "b": [0], "g": ["u"]}), 0), TypeError, "one person"),
+        (LINEAR, (np.zeros((1, 3)), 0), TypeError, r"got shape \(1, 3\)"),
         (ld.LogisticRegression(x_bounds=[(0, 1)]), ({"a": 1}, 0), TypeError, "does not name"),
     ],
 )

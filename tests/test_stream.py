@@ -119,6 +119,15 @@ def test_a_custom_model_pickles_but_does_not_save(tmp_path):
     assert numbers(stream.result()) == numbers(whole(model, (Y[:4000],)).result())
 
 
+@pytest.mark.filterwarnings("error::ldpsgd.DataWarning")
+def test_heaped_values_are_pointed_out_once():
+    stream = ld.Stream(MEDIAN, epsilon=1)
+    with pytest.warns(ld.DataWarning, match="resolution"):
+        stream.update(Y.round())
+    stream.update(Y.round())
+    assert stream.nobs == 2 * N
+
+
 def test_threads_lose_no_chunk():
     stream = ld.Stream(MEDIAN, epsilon=1)
     with ThreadPoolExecutor(4) as pool:
@@ -132,11 +141,11 @@ def test_memory_does_not_grow_with_the_rows():
 import re, numpy as np, ldpsgd as ld
 stream = ld.Stream(ld.Quantile(0.5, bounds=(0, 1)), epsilon=1)
 chunk = np.random.default_rng(0).random(100_000)
-for _ in range(1000):
+for _ in range(200):
     stream.update(chunk)
 stream.result().conf_int()
 print(stream.nobs, re.search(r"VmHWM:\\s*(\\d+) kB", open("/proc/self/status").read())[1])
 """
     rows, peak = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
-    assert rows == 10**8
+    assert rows == 2 * 10**7  # 160 MB, if they were kept.
     assert peak * 1024 < 100e6

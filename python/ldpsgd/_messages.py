@@ -1,7 +1,7 @@
 """The two messages that pass between a server and a client. Both are public."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from . import _core
 from ._checks import Array, read_only, show
@@ -12,13 +12,14 @@ from ._models import from_spec
 class _Message:
     __slots__ = ("_message",)
 
-    _parse: ClassVar[Callable[[str], Any]]
     _message: Any
 
     def __init__(self) -> None:
-        raise TypeError(
-            "a Query comes from Server.query, a Report from Client.respond, or either from from_json"
-        )
+        raise TypeError("a message comes from Server.query, Client.respond or from_json")
+
+    @staticmethod
+    def _parse(text: str) -> object:
+        raise NotImplementedError
 
     @classmethod
     def _from_core(cls, message: object) -> Self:
@@ -49,7 +50,10 @@ class _Message:
         if not isinstance(text, str):
             if not isinstance(text, bytes | bytearray):
                 raise TypeError(f"text must be JSON in a str or bytes, got {show(text)}")
-            text = text.decode()
+            try:
+                text = text.decode()
+            except UnicodeDecodeError as error:
+                raise ValueError(f"malformed message: it is not UTF-8 ({error.reason})") from None
         return cls._from_core(cls._parse(text))
 
     def __eq__(self, other: object) -> bool:
@@ -76,8 +80,19 @@ class Query(_Message):
 
     __slots__ = ()
 
-    _parse = staticmethod(_core.Query.from_json)
     _message: _core.Query
+
+    @staticmethod
+    def _parse(text: str) -> _core.Query:
+        query = _core.Query.from_json(text)
+        # A device may rely on `model` to see what is asked, so it must show the columns as sent.
+        spec = query.model
+        if _column_names(from_spec(spec)._spec()) != _column_names(spec):
+            raise ValueError(
+                "malformed query: numeric columns must come first and be all named or all "
+                "unnamed, and categories must be named"
+            )
+        return query
 
     @property
     def model(self) -> Model:
@@ -117,8 +132,11 @@ class Report(_Message):
 
     __slots__ = ()
 
-    _parse = staticmethod(_core.Report.from_json)
     _message: _core.Report
+
+    @staticmethod
+    def _parse(text: str) -> _core.Report:
+        return _core.Report.from_json(text)
 
     @property
     def values(self) -> Array:
@@ -127,3 +145,7 @@ class Report(_Message):
 
     def __repr__(self) -> str:
         return f"<Report {self.ticket!r}: {show(self.values.tolist())}>"
+
+
+def _column_names(model: dict[str, Any]) -> list[str | None]:
+    return [column.get("name") for column in model.get("covariates", ())]

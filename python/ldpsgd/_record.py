@@ -6,6 +6,7 @@ silence. Whatever cannot be used becomes NaN. Only the form of the call can be a
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -29,14 +30,14 @@ def read(model: Mapping[str, Any], x: object, y: object) -> list[float]:
     if covariates is None:
         if y is not ABSENT:
             raise TypeError("this query is about one variable: call respond(query, value)")
-        return [_number(_only(x))]
+        return [_number(x)]
     if y is ABSENT:
         raise TypeError("this query is for a regression: call respond(query, x, y)")
     row = [
         _level(item, column["levels"]) if column.get("levels") else _number(item)
         for column, item in zip(covariates, _items(covariates, x), strict=True)
     ]
-    return [*row, _number(_only(y))]
+    return [*row, _number(y)]
 
 
 def _items(covariates: Sequence[Mapping[str, Any]], x: Any) -> Sequence[object]:
@@ -50,13 +51,17 @@ def _items(covariates: Sequence[Mapping[str, Any]], x: Any) -> Sequence[object]:
             "x cannot be a mapping, because the query's model does not name its columns: pass a "
             "sequence, or give the server's model x_bounds as a mapping"
         )
-    if x is None or (isinstance(x, float | np.floating) and math.isnan(x)):
-        return [None] * len(names)
-    items = list(x) if _is_row(x) else [x]
+    if not _is_row(x):
+        # None stands for a whole missing row. So must any lone value, or a server could tell the
+        # two apart by asking for more columns than the device has.
+        return [x] if len(names) == 1 else [None] * len(names)
+    if len(shape := getattr(x, "shape", ())) > 1:
+        raise TypeError(f"x must be one person's row, such as X[i] or X.iloc[i], got shape {shape}")
+    items = list(x)
     if len(items) != len(names):
         raise ValueError(
-            f"x has {len(items)} value(s) but the query's model has {len(names)} column(s): give one "
-            "for each, with None for a missing value, and none for the intercept"
+            f"x has {len(items)} value(s) but the query's model has {len(names)} column(s): give "
+            "one for each, with None for a missing value, and none for the intercept"
         )
     return items
 
@@ -70,7 +75,7 @@ def _is_row(value: object) -> bool:
 
 def _only(value: Any) -> object:
     """The value inside a row of one."""
-    if type(value) is not float and _is_row(value) and len(value) == 1:
+    if _is_row(value) and len(value) == 1:
         return next(iter(value))
     return value
 
@@ -82,24 +87,22 @@ def _scalar(item: Any) -> Any:
     return item.as_py() if hasattr(item, "as_py") else item
 
 
-def _number(item: object) -> float:
+def _number(item: Any) -> float:
     if type(item) is float:
         return item
-    value = _scalar(item)
-    # NumPy would convert these with a warning, or to a number that means nothing.
-    if isinstance(value, np.ndarray | np.complexfloating | np.datetime64 | np.timedelta64):
-        return math.nan
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf
-    except (TypeError, ValueError):
-        return math.nan
+    with suppress(Exception):  # Any type may raise anything.
+        value = _scalar(_only(item))
+        # NumPy would convert these with a warning, or to a number that means nothing.
+        if not isinstance(value, np.ndarray | np.complexfloating | np.datetime64 | np.timedelta64):
+            try:
+                return float(value)
+            except OverflowError:
+                return math.inf if value > 0 else -math.inf
+    return math.nan
 
 
 def _level(item: object, levels: Sequence[object]) -> float:
     positions = {level: float(position) for position, level in enumerate(levels)}
-    try:
-        return positions.get(_scalar(item), math.nan)
-    except (TypeError, ValueError):  # It has no hash.
-        return math.nan
+    with suppress(Exception):
+        return positions[_scalar(item)]
+    return math.nan

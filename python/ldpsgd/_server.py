@@ -24,7 +24,7 @@ class Server(Checkpointed):
     epsilon, mechanism, step, start, block_length
         As in `fit`.
     max_pending : int
-        A ticket expires once this many newer queries have been issued, which bounds the memory.
+        The most unanswered queries to remember. Past it the oldest expires, which bounds memory.
 
     Examples
     --------

@@ -1,14 +1,17 @@
 """Fit data that arrives in chunks."""
 
+import threading
 from typing import Any, Literal
 
-from . import _checks, _core, _data, _result
+from . import _checks, _core, _data, _result, _screening
 from ._checkpoint import Checkpointed, FilePath
 from ._checks import Reals, Rng
 from ._model import Model
 from ._models import Custom, Gradient, from_spec
 from ._result import Result
 from ._settings import PolynomialStep, estimation_settings
+
+_SCREENED_ROWS = 1000
 
 
 class Stream(Checkpointed):
@@ -75,6 +78,7 @@ class Stream(Checkpointed):
         if state.settings["model"]["kind"] == "custom" and self._gradient is None:
             raise ValueError("it is a Stream of a Custom model, which only a pickle can restore")
         self._model = from_spec(state.settings["model"], self._gradient)
+        self._updating = threading.Lock()
 
     @property
     def model(self) -> Model:
@@ -89,12 +93,16 @@ class Stream(Checkpointed):
     def update(self, x: object, y: object = None) -> None:
         """Take a chunk: ``update(x)``, or ``update(X, y)`` for a regression, as in `fit`.
 
-        A bad chunk is refused whole, and leaves the stream as it was.
+        A bad chunk is refused whole, and leaves the stream as it was. Threads take turns.
+        A first chunk of at least 1,000 rows can give a `DataWarning`, as in `fit`.
         """
         nan_policy = "omit" if self._state.omit_missing else "raise"
-        data = _data.read(self._model, x, y, nan_policy=nan_policy, allow_empty=True)
-        self._state.update(data.columns, data.names, data.gradient)
-        self._model = data.model
+        with self._updating:
+            data = _data.read(self._model, x, y, nan_policy=nan_policy, allow_empty=True)
+            if self.nobs < _SCREENED_ROWS <= data.rows:
+                _screening.warn(data.model, data.columns, stacklevel=2)
+            self._state.update(data.columns, data.names, data.gradient)
+            self._model = data.model
 
     def result(self) -> Result:
         """The fit from the rows so far. It costs no privacy, and the stream can go on."""
