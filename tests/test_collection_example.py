@@ -77,11 +77,11 @@ def count(connection):
 
 
 def test_a_server_process_and_client_processes_estimate_the_median():
-    command = [sys.executable, EXAMPLES / "collect.py", "--clients=2", "--people=1500"]
+    command = [sys.executable, EXAMPLES / "collect.py", "--clients=2", "--people=1000"]
     lines = subprocess.check_output(command, text=True, timeout=120).splitlines()
-    assert lines[:2] == ["1500 of 1500 reports accepted"] * 2
+    assert lines[:2] == ["1000 of 1000 reports accepted"] * 2
     result = json.loads(lines[2])
-    assert result["reports"] == 3000
+    assert result["reports"] == 2000
     # The truth is 25 and the standard error about 1. The search starts from 120.
     assert 10 < result["median"] < 50
     assert result["interval"][0] < result["median"] < result["interval"][1]

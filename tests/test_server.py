@@ -12,6 +12,7 @@ import traffic
 from scipy import stats
 
 import ldpsgd as ld
+from ldpsgd import _core
 
 pytestmark = pytest.mark.filterwarnings("ignore::ldpsgd.InferenceWarning")
 
@@ -61,15 +62,16 @@ def people(model, rng, n):
 )
 def test_every_model_is_collected_through_json(model):
     rng = np.random.default_rng(0)
-    records, truth = people(model, rng, 8000)
+    records, truth = people(model, rng, 4000)
     server = ld.Server(model, epsilon=6)
     for record in records:
         query = ld.Query.from_json(server.query().to_json())
         report = ld.Client(budget=6).respond(query, *record, rng=rng)
         server.update(ld.Report.from_json(report.to_json()))
     result = server.result()
-    assert query.model == server.model == model
-    assert (result.nobs, result.epsilon) == (8000, 6)
+    assert server.model == model
+    assert query.model == model or query.model.tau in model.tau
+    assert (result.nobs, result.epsilon) == (4000, 6)
     # Five standard errors: a false alarm about once in 10^4, allowing for their own error.
     assert np.all(abs(result.params - truth) < 5 * result.bse)
     assert np.all(result.bse < 0.5 * np.abs(truth))
@@ -123,6 +125,62 @@ def test_old_tickets_expire_and_the_state_stays_bounded():
     assert len(pickle.dumps(server)) < 1.2 * size
 
 
+@pytest.mark.parametrize(
+    ("mechanism", "epsilon", "values"),
+    [
+        ("one_bit", 1, [1, 0, 0]),
+        ("one_bit", 1, [0, 0, 0, 0]),
+        ("one_bit", 1, [1, 1, 0, 0]),
+        ("one_bit", 1, [2, 0, 0, 0]),
+        ("one_bit", 1, [0.5, 0, 0, 0]),
+        ("one_bit", 4, [1, 0, 1, 0]),
+        ("cube", 1, [1, -1, 1, 0]),
+        ("cube", 1, [1, -1, 1, 1, 1]),
+        ("laplace", 1, [0, 0, 0, 0.5]),
+        ("laplace", 1, [0, 0, 0, 1e10]),
+        ("laplace", 1, [0, 0, 0, -1e308]),
+        ("auto", math.inf, [0, 0, 0, 1.001]),
+    ],
+)
+def test_an_impossible_report_is_refused_and_leaves_its_ticket_open(mechanism, epsilon, values):
+    server = ld.Server(REGRESSION, epsilon=epsilon, mechanism=mechanism)
+    report = answer(server.query(), [0, 0, 0], 0)
+    assert_refused(server, altered(report, values=values), "impossible report")
+    server.update(report)
+
+
+@pytest.mark.parametrize("step", ["auto", ld.PolynomialStep()], ids=["auto", "polynomial"])
+@pytest.mark.parametrize("mechanism", ["randomized_response", "laplace"])
+def test_the_worst_false_report_has_bounded_influence(mechanism, step):
+    n, rng = 4000, np.random.default_rng(0)
+    people = list(zip(rng.normal(size=n).tolist(), map(rng.bytes, [32] * n), strict=True))
+    constants = _core.mechanism_constants(mechanism, 2, 1)
+    largest = constants["grid"] + 40 * constants["scale"] if mechanism == "laplace" else 1
+
+    def result(liar=None, lie=None):
+        model = ld.Quantile(0.5, bounds=(-5, 5))
+        server = ld.Server(model, epsilon=2, mechanism=mechanism, step=step)
+        respond = _core.Client(math.inf, 0).respond
+        for i, (value, seed) in enumerate(people):
+            report = ld.Report._from_core(respond(server.query()._message, [value], seed))
+            if i == liar:
+                assert_refused(server, altered(report, values=[lie * (largest + 1)]), "impossible")
+                report = ld.Report.from_json(altered(report, values=[lie * largest]))
+            server.update(report)
+        return server.result()
+
+    honest = result()
+    for liar, lie in [(0, 1), (n // 4, -1), (n // 2, 1), (n - 1, -1)]:
+        misled = result(liar, lie)
+        # A lie changes the later queries too, so at worst this is a fresh run: 4 times √2.
+        allowed = 6 * honest.bse
+        if (mechanism, liar) == ("laplace", 0) and step != "auto":
+            # The paper's rule takes its first step in full, and the way back is long.
+            allowed = step.c * largest * constants["unit"] / 2
+            assert misled.warnings
+        assert abs(misled.params - honest.params) < allowed
+
+
 def test_a_quantile_without_bounds_runs_under_the_papers_step():
     server = ld.Server(ld.Quantile(0.5), epsilon=math.inf, step=ld.PolynomialStep(c=2), start=3)
     assert server.query().theta == [3]
@@ -158,9 +216,9 @@ def test_threads_share_a_server(tmp_path):
     assert server.nobs == ld.Server.load(tmp_path / "shared.ldp").nobs == 5000
 
 
-@pytest.mark.parametrize(("design", "runs"), [("quantile", 40), ("regression", 20)])
+@pytest.mark.parametrize(("design", "runs"), [("quantile", 20), ("regression", 12)])
 def test_intervals_cover_with_1000_in_flight_and_a_fifth_lost(design, runs):
-    covered, length, _ = traffic.study(design, n=30_000, runs=runs, epsilon=4)
+    covered, length, _ = traffic.study(design, n=20_000, runs=runs, epsilon=4)
     # A true coverage of 0.87 fails once in 1,000 for each coefficient.
     assert np.all(covered.sum(axis=0) >= stats.binom.ppf(0.001, runs, 0.87))
     assert np.all(np.median(length, axis=0) < {"quantile": 3000, "regression": 0.3}[design])

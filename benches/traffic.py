@@ -1,6 +1,6 @@
 """Coverage under real traffic: many queries in flight, answered in any order or never.
 
-`python tests/traffic.py` measures it in full. test_server.py runs a small version.
+`python benches/traffic.py` measures it in full. tests/test_server.py runs a small version.
 """
 
 import argparse
@@ -44,7 +44,8 @@ def collect(model, records, rng, *, epsilon, in_flight, lost):
     turns = math.ceil(len(records) / (1 - lost))
     answered = np.zeros(turns, dtype=bool)
     answered[rng.choice(turns, size=len(records), replace=False)] = True
-    people = zip(records.tolist(), np.frombuffer(rng.bytes(32 * turns), "V32").tolist(), strict=False)
+    seeds = np.frombuffer(rng.bytes(32 * len(records)), "V32").tolist()
+    people = zip(records.tolist(), seeds, strict=True)
     slots = rng.integers(in_flight, size=turns).tolist()
     for slot, answers in zip(slots, answered.tolist(), strict=True):
         if answers:
