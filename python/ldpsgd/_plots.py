@@ -18,6 +18,8 @@ else:
 Selection: TypeAlias = str | int | Sequence[str | int] | None
 
 _LONGEST_LEGEND = 10
+# Estimates can need many digits, and more labels would overlap.
+_MOST_TICKS = 5
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -85,6 +87,7 @@ def coefficients(
     ax.set_yticks(rows, labels=[plain(name) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.set_xlabel(_estimate_label(level))
+    ax.locator_params(axis="x", nbins=_MOST_TICKS)
     return ax
 
 
@@ -108,6 +111,7 @@ def bootstrap(
         for end in interval:
             ax.axvline(end, color=outlines[-1].get_facecolor(), alpha=1, linestyle="--", lw=1)
     ax.set(xlabel=f"bootstrap replicates and {100 * level:g}% interval", ylabel="density")
+    ax.locator_params(axis="x", nbins=_MOST_TICKS)
     _name(ax, outlines, names)
     return ax
 
