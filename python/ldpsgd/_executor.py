@@ -1,6 +1,7 @@
 """Spread the runs of a study over a `concurrent.futures.Executor`."""
 
 import math
+import uuid
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Executor, Future, wait
 from dataclasses import dataclass
@@ -58,6 +59,8 @@ class _Task:
         self.runs = runs
         self.people_done = 0
         self.abandoned = False
+        # Dask takes equal tasks for one, so cancelling a study would also cancel its repeat.
+        self.identity = uuid.uuid4()
 
     def __call__(self) -> Runs:
         return self.job.run(self.runs, self._report)

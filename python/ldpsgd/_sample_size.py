@@ -100,10 +100,9 @@ def sample_size(
         lengths = study.length["block_bootstrap"]
         if study.warned.mean() > _MOST_WARNED or not np.isfinite(lengths).all():
             return math.inf
-        ratio = float(np.max(lengths / widths))
-        if ratio > 1e6:
+        if (lengths / 1e6 > widths).any():
             raise ValueError(f"width={show(width)} is out of reach: it takes over 10¹⁴ people")
-        return ratio**2
+        return float(np.max(lengths / widths)) ** 2
 
     people = math.ceil(_search(shortfall))
     unit: int = 10 ** (len(str(people)) - 3)

@@ -116,9 +116,11 @@ class Study:
             ("Intervals", self._describe_level()),
         ]
         header = ["", "method", "truth", "coverage", "std err", "length", "std err"]
+        lengths = np.median(_lengths(self._runs.intervals[:, 0]), axis=0)
+        truths = dict(zip(self.names, map(_at_scale, self._truth, lengths), strict=True))
         rows = [
-            [name, method, f"{truth:.6g}", f"{p:.3f}", f"{p_se:.3f}", *with_error(length, se)]
-            for method, name, truth, p, p_se, length, se in self._rows()
+            [name, method, truths[name], f"{p:.3f}", f"{p_se:.3f}", *with_error(length, se)]
+            for method, name, _, p, p_se, length, se in self._rows()
         ]
         return Summary(f"Simulation: {self._model._title()}", facts, header, rows, self._notes())
 
@@ -213,6 +215,12 @@ def _mean_se(values: Array) -> float:
 def with_error(value: float, error: float) -> list[str]:
     """Both down to the second digit of the error."""
     return to_precision([value, error], 10 * error)
+
+
+def _at_scale(truth: float, length: float) -> str:
+    """The digits of `truth` that matter beside an interval of this length."""
+    (text,) = to_precision([truth], length)
+    return text if float(text) else "0"
 
 
 def _draw(ax: "Axes", ends: Array, covers: NDArray[np.bool_], truth: float) -> "Axes":
