@@ -13,6 +13,7 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-latest
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -31,6 +32,7 @@ jobs:
           - { runner: macos-latest, target: universal2-apple-darwin }
           - { runner: windows-latest, target: x64 }
     runs-on: ${{ matrix.runner }}
+    timeout-minutes: 60
     defaults:
       run:
         shell: bash
@@ -45,7 +47,7 @@ jobs:
           manylinux: auto
           args: --release --locked --out dist
       - run: python -m pip install dist/*.whl
-      - run: python -I .ci/check_wheel.py
+      - run: python -I -X utf8 .ci/check_wheel.py
       - uses: actions/upload-artifact@v4
         with:
           name: wheel-${{ matrix.runner }}
