@@ -58,7 +58,7 @@ def assert_finds(result, truth):
     ],
 )
 @pytest.mark.parametrize("epsilon", [4, math.inf])
-@pytest.mark.filterwarnings("ignore:about 50% of x lies outside")
+@pytest.mark.filterwarnings("ignore:.*of x lies outside")
 def test_models(model, data, truth, epsilon):
     result = ld.fit(model, *data, epsilon=epsilon, rng=1)
     assert_finds(result, truth)
