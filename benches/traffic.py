@@ -6,6 +6,8 @@
 import argparse
 import math
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -54,19 +56,21 @@ def collect(model, records, rng, *, epsilon, in_flight, lost):
     return server
 
 
-def study(design, *, n, runs, epsilon=1, in_flight=1000, lost=0.2):
+def one_run(design, seed, *, n, epsilon, in_flight, lost):
+    model, draw, _ = DESIGNS[design]
+    rng = np.random.default_rng(seed)
+    server = collect(model, draw(rng, n), rng, epsilon=epsilon, in_flight=in_flight, lost=lost)
+    with warnings.catch_warnings(action="ignore", category=ld.InferenceWarning):
+        result = server.result()
+    assert result.nobs == n
+    return result.conf_int(confidence_level=0.9), bool(result.warnings)
+
+
+def study(design, *, n, runs, epsilon=1, in_flight=1000, lost=0.2, spread=map):
     """For each run: whether each 90% interval covers, their lengths, and whether it warned."""
-    model, draw, truth = DESIGNS[design]
-    intervals, warned = [], []
-    for run in range(runs):
-        rng = np.random.default_rng(run)
-        server = collect(model, draw(rng, n), rng, epsilon=epsilon, in_flight=in_flight, lost=lost)
-        with warnings.catch_warnings(action="ignore", category=ld.InferenceWarning):
-            result = server.result()
-        assert result.nobs == n
-        intervals.append(result.conf_int(confidence_level=0.9))
-        warned.append(bool(result.warnings))
-    low, high = np.moveaxis(intervals, -1, 0)
+    run = partial(one_run, design, n=n, epsilon=epsilon, in_flight=in_flight, lost=lost)
+    intervals, warned = zip(*spread(run, range(runs)), strict=True)
+    (low, high), truth = np.moveaxis(intervals, -1, 0), DESIGNS[design][2]
     return (low <= truth) & (truth <= high), high - low, np.array(warned)
 
 
@@ -76,12 +80,15 @@ if __name__ == "__main__":
     parser.add_argument("--n", type=int, default=200_000)
     parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--in-flight", type=int, default=1000)
+    parser.add_argument("--processes", type=int, help="default: one for each core")
     options = parser.parse_args()
-    for name in options.designs:
-        covered, length, warned = study(
-            name, n=options.n, runs=options.runs, in_flight=options.in_flight
-        )
-        print(
-            f"{name}: coverage {covered.mean(axis=0).round(3)}, "
-            f"mean length {length.mean(axis=0).round(4)}, warned {warned.mean():.3f}"
-        )
+    with ProcessPoolExecutor(options.processes) as pool:
+        for name in options.designs:
+            covered, length, warned = study(
+                name, n=options.n, runs=options.runs, in_flight=options.in_flight, spread=pool.map
+            )
+            print(
+                f"{name}, {options.runs} runs: coverage {covered.mean(axis=0).round(3)}, "
+                f"mean length {length.mean(axis=0).round(4)}, warned {warned.mean():.3f}",
+                flush=True,
+            )

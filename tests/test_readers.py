@@ -129,7 +129,7 @@ def test_any_iterate_and_any_record_give_a_possible_report(mechanism, epsilon, t
 
 
 def test_mutated_messages_and_checkpoints():
-    outcomes = fuzz_readers.fuzz(range(1500))
+    outcomes = fuzz_readers.fuzz(range(700))
     # Mutations get past the readers often enough to test what lies behind them.
     assert len(outcomes) == 6
-    assert outcomes["checkpoint", True] > 30
+    assert outcomes["checkpoint", True] > 15

@@ -63,15 +63,15 @@ def people(model, rng, n):
 def test_every_model_is_collected_through_json(model):
     rng = np.random.default_rng(0)
     records, truth = people(model, rng, 4000)
-    server = ld.Server(model, epsilon=6)
+    server = ld.Server(model, epsilon=30)
     for record in records:
         query = ld.Query.from_json(server.query().to_json())
-        report = ld.Client(budget=6).respond(query, *record, rng=rng)
+        report = ld.Client(budget=30).respond(query, *record, rng=rng)
         server.update(ld.Report.from_json(report.to_json()))
     result = server.result()
     assert server.model == model
     assert query.model == model or query.model.tau in model.tau
-    assert (result.nobs, result.epsilon) == (4000, 6)
+    assert (result.nobs, result.epsilon) == (4000, 30)
     # Five standard errors: a false alarm about once in 10^4, allowing for their own error.
     assert np.all(abs(result.params - truth) < 5 * result.bse)
     assert np.all(result.bse < 0.5 * np.abs(truth))

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -137,15 +138,8 @@ def test_threads_lose_no_chunk():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_memory_does_not_grow_with_the_rows():
-    script = """
-import re, numpy as np, ldpsgd as ld
-stream = ld.Stream(ld.Quantile(0.5, bounds=(0, 1)), epsilon=1)
-chunk = np.random.default_rng(0).random(100_000)
-for _ in range(200):
-    stream.update(chunk)
-stream.result().conf_int()
-print(stream.nobs, re.search(r"VmHWM:\\s*(\\d+) kB", open("/proc/self/status").read())[1])
-"""
-    rows, peak = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
-    assert rows == 2 * 10**7  # 160 MB, if they were kept.
-    assert peak * 1024 < 100e6
+    script = Path(__file__).parents[1] / "benches" / "stream_memory.py"
+    printed = subprocess.check_output([sys.executable, script, "--chunks=200"], text=True)
+    rows, _, _, megabytes, _ = printed.split()
+    assert int(rows) == 2 * 10**7  # 160 MB, if they were kept.
+    assert float(megabytes) < 100

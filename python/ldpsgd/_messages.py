@@ -1,7 +1,7 @@
 """The two messages that pass between a server and a client. Both are public."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from . import _core
 from ._checks import Array, read_only, show
@@ -12,14 +12,11 @@ from ._models import from_spec
 class _Message:
     __slots__ = ("_message",)
 
+    _parse: ClassVar[Any]
     _message: Any
 
     def __init__(self) -> None:
         raise TypeError("a message comes from Server.query, Client.respond or from_json")
-
-    @staticmethod
-    def _parse(text: str) -> object:
-        raise NotImplementedError
 
     @classmethod
     def _from_core(cls, message: object) -> Self:
@@ -132,11 +129,8 @@ class Report(_Message):
 
     __slots__ = ()
 
+    _parse = staticmethod(_core.Report.from_json)
     _message: _core.Report
-
-    @staticmethod
-    def _parse(text: str) -> _core.Report:
-        return _core.Report.from_json(text)
 
     @property
     def values(self) -> Array:
