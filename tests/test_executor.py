@@ -5,12 +5,12 @@ import multiprocessing
 import os
 import pickle
 import signal
-import threading
 from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
 import numpy as np
 import pytest
+from dask.base import tokenize
 from distributed import Client, LocalCluster
 from test_simulate import assert_same_runs, each_rule, simulate
 
@@ -131,18 +131,22 @@ def test_a_dask_cluster(client, design, step):
     assert_same_runs(spread, simulate(design, step=step, runs=50))
 
 
-def test_cancelling_a_study_on_dask_spares_an_equal_one(client):
-    options = {"n": 200_000, "runs": 96, "executor": client.get_executor()}
-    cancelled = threading.Event()
+def test_a_study_on_dask_can_be_repeated_right_after_ctrl_c(client):
+    keys = []
 
-    def cancel_an_equal_study(done, total):
-        if not cancelled.is_set():
-            cancelled.set()
-            with pytest.raises(ZeroDivisionError):
-                simulate("Huber", progress=lambda done, total: 1 / 0, **options)
+    class Recording(Executor):
+        def submit(self, task):
+            keys.append(tokenize(task))
+            return client.get_executor().submit(task)
 
-    study = simulate("Huber", progress=cancel_an_equal_study, **options)
-    assert_same_runs(study, simulate("Huber", n=200_000, runs=5))
+    def press_ctrl_c_at_once(done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        simulate(runs=32, executor=Recording(), progress=press_ctrl_c_at_once)
+    assert_same_runs(simulate(runs=32, executor=Recording()), simulate(runs=32))
+    # With equal keys, a late cancellation would now and then hit the repeat.
+    assert len(set(keys)) == 4
 
 
 def test_a_dask_worker_is_killed_in_the_middle(client, tmp_path):

@@ -117,7 +117,6 @@ def test_the_figure_draws_on_given_axes():
 def test_bad_options(call, options, error, message):
     with pytest.raises(error, match=message):
         call(**options)
-    plt.close("all")
 
 
 def test_the_command_prints_both_tables(capsys):

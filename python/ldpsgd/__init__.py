@@ -1,6 +1,6 @@
 """Quantiles and regressions under local differential privacy, with confidence intervals."""
 
-from . import mechanisms, populations
+from . import mechanisms, paper, populations
 from ._bootstrap import BootstrapResult, block_bootstrap
 from ._client import Client
 from ._core import __version__
@@ -45,6 +45,7 @@ __all__ = [
     "block_bootstrap",
     "fit",
     "mechanisms",
+    "paper",
     "populations",
     "sample_size",
     "simulate",

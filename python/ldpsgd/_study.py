@@ -153,7 +153,8 @@ class Study:
             param = names.index(param)
         j = _checks.integer("param", param, 0, len(names) - 1)
         drawn = intervals[method][:_MOST_RUNS_DRAWN]
-        ax = _draw(_plots.axes(ax), drawn[:, j], self._covers(drawn)[:, j], self._truth[j])
+        estimates, covers = self.estimates[:_MOST_RUNS_DRAWN, j], self._covers(drawn)[:, j]
+        ax = _draw(_plots.axes(ax), estimates, drawn[:, j], covers, self._truth[j])
         share = f"{self.coverage[method][j]:.1%} of {self._spec['runs']:,} runs cover"
         ax.set(xlabel="run", ylabel=f"{self._describe_level()} interval, {method}")
         ax.set_title(f"{_plots.plain(names[j])}: {share}")
@@ -223,13 +224,17 @@ def _at_scale(truth: float, length: float) -> str:
     return text if float(text) else "0"
 
 
-def _draw(ax: "Axes", ends: Array, covers: NDArray[np.bool_], truth: float) -> "Axes":
+def _draw(
+    ax: "Axes", estimates: Array, ends: Array, covers: NDArray[np.bool_], truth: float
+) -> "Axes":
     bounded = np.isfinite(ends).all(axis=1)
     runs = np.arange(len(ends))
     ax.axhline(truth, color="black", linewidth=1, label="truth")
     for label, color, chosen in [("covers", "C0", covers & bounded), ("misses", "C3", ~covers)]:
         if chosen.any():
             ax.vlines(runs[chosen], *ends[chosen].T, color=color, linewidth=1.2, label=label)
+            # An interval far from the truth can be too short to see.
+            ax.plot(runs[chosen], estimates[chosen], ".", color=color, markersize=3)
     if not bounded.all():
         whole_height = ax.get_xaxis_transform()
         ax.vlines(runs[~bounded], 0, 1, transform=whole_height, color="0.8", label="unbounded")

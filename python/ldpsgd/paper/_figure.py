@@ -52,7 +52,8 @@ def figure1(
     n = _checks.integer("n", n, minimum=10 * _FIRST)
     # A run's first steps do not depend on its length, so studies with one seed share one path.
     seed, simulate = list(_checks.draw_seed(rng)), _designs.quantile(0.5, defaults=False)
-    panels = _panels(axes)
+    pyplot = require("matplotlib.pyplot", "plotting")
+    given = None if axes is None else _panels(axes)
     grids = [np.linspace(*ends, _POINTS).round() for ends in [(_FIRST, n // 5), (n // 5, n)]]
     sizes = sorted(set(map(int, np.concatenate(grids))), reverse=True)
     studies: dict[int, Study] = {}
@@ -61,6 +62,7 @@ def figure1(
             studies[size] = simulate(n=size, runs=1, rng=seed, progress=False)
             if report is not None:
                 report(sum(studies))
+    panels = given or _panels(pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")[1])
     for ax, grid in zip(panels, grids, strict=True):
         _draw(ax, grid, [studies[int(size)] for size in grid])
     panels[0].set_ylabel("median and 90% intervals")
@@ -69,9 +71,6 @@ def figure1(
 
 
 def _panels(axes: Any) -> "tuple[Axes, Axes]":
-    if axes is None:
-        pyplot = require("matplotlib.pyplot", "plotting")
-        axes = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")[1]
     if not _checks.is_sequence(axes) or len(axes) != 2:
         raise TypeError(f"axes must be None or a pair of matplotlib axes, got {show(axes)}")
     return _plots.axes(axes[0]), _plots.axes(axes[1])
