@@ -94,6 +94,12 @@ def test_the_figure_follows_one_path():
     plt.close(left.figure)
 
 
+@pytest.fixture
+def few_points(monkeypatch):
+    monkeypatch.setattr("ldpsgd.paper._figure._POINTS", 4)
+
+
+@pytest.mark.usefixtures("few_points")
 def test_the_figure_draws_on_given_axes():
     figure, axes = plt.subplots(2)
     assert paper.figure1(n=100, axes=axes) == tuple(axes)
@@ -126,6 +132,7 @@ def test_the_command_prints_both_tables(capsys):
     assert text.index("Table 1") < text.index("Table 2")
 
 
+@pytest.mark.usefixtures("few_points")
 def test_the_command_writes_the_figure(tmp_path):
     main(["figure1", "--n", "1000", "--output", str(tmp_path / "figure.png")])
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
