@@ -13,7 +13,8 @@ pub fn check_law(law: Spec<Law>) -> PyResult<()> {
 
 #[pyfunction]
 pub fn truth<'py>(py: Python<'py>, study: Spec<Study>, columns: Arrays) -> PyResult<Object<'py>> {
-    let truth = with_columns(&columns, |rows| watch(py, None, |_| study.0.truth(rows)))?;
+    let truth =
+        with_columns(&columns, |rows| watch(py, None, |progress| study.0.truth(rows, progress)))?;
     let dim = truth.len();
     array(py, truth, dim)
 }

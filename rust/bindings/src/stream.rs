@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use ldpsgd::{Data, Error, Model, Progress, Seed, Settings};
+use numpy::PyUntypedArrayMethods;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
@@ -28,6 +29,13 @@ fn with_data<T: Send>(
     callback: Option<Py<PyAny>>,
     work: impl FnOnce(Data, &Progress) -> ldpsgd::Result<T> + Send,
 ) -> PyResult<T> {
+    // Starting a thread would take longer than a small chunk does.
+    if gradient.is_none() && arrays.iter().map(|array| array.len()).sum::<usize>() <= 1 << 14 {
+        return with_columns(arrays, |columns| {
+            py.detach(|| work(Data::new(columns), &Progress::default()))
+        })
+        .or_raise();
+    }
     let mut failure = None;
     let outcome = with_columns(arrays, |columns| {
         watch(py, callback, |progress| {

@@ -79,11 +79,11 @@ pub(crate) fn intervals(
 
 impl Fit {
     pub(crate) fn new(estimator: Estimator, seeded: bool) -> Result<Self> {
-        let size = estimator.plan.settings.batch_size;
-        ensure!(
-            estimator.people() > 0,
-            "there is no result yet: it needs at least {size} report(s), which is batch_size"
-        );
+        let needed = match estimator.plan.settings.batch_size {
+            1 => "one report".to_owned(),
+            size => format!("{size} reports, which is batch_size"),
+        };
+        ensure!(estimator.people() > 0, "there is no result yet: it needs at least {needed}");
         Ok(Self { parts: estimator.estimates(), state: State { estimator, seeded } })
     }
 
@@ -240,7 +240,7 @@ impl Fit {
             let (fitted, margin) = (x.dot(&part.params), critical * variance.sqrt());
             let values = [fitted, fitted - margin, fitted + margin];
             Ok(if let Score::Logistic = gradient.score {
-                values.map(math::logistic)
+                math::logistic(&Lanes(values)).0
             } else {
                 values
             })

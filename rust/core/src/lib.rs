@@ -21,13 +21,6 @@
 //! There are four drivers over the same parts: [`fit()`] for columns in memory, [`Stream`] for
 //! chunks, [`Server`] and [`Client`] for a real collection, and [`Study`] for simulations.
 
-macro_rules! knob {
-    ($name:literal, $default:expr) => {{
-        static VALUE: std::sync::OnceLock<f64> = std::sync::OnceLock::new();
-        *VALUE.get_or_init(|| std::env::var($name).map_or($default, |text| text.parse().unwrap()))
-    }};
-}
-
 mod checkpoint;
 mod collect;
 mod error;
@@ -43,6 +36,7 @@ mod pass;
 mod random;
 mod rows;
 mod settings;
+mod shuffled;
 mod simd;
 mod simulate;
 mod special;

@@ -100,7 +100,7 @@ impl Pass {
         count: u64,
         source: &mut impl Source,
         noise: &mut impl Noise<PAGE>,
-        mut custom: Option<CustomGradient>,
+        custom: &mut Option<CustomGradient>,
         progress: &Progress,
     ) -> Result<()> {
         let plan = &*self.estimator.plan.clone();
@@ -123,7 +123,7 @@ impl Pass {
             if is_paged {
                 self.take_page(plan, &mut page, &mut person, people);
             } else {
-                self.take_each(plan, &page, &mut person, people, &mut custom)?;
+                self.take_each(plan, &page, &mut person, people, custom)?;
             }
             if self.people - reported >= 4096 / plan.dim() as u64 || self.people == end || is_custom
             {

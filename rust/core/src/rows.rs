@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::error::ensure;
-use crate::random::{Seed, Shuffle};
-use crate::simd::{Lanes, PAGE};
+use crate::simd::{Lanes, PAGE, any};
 
 /// One variable, for every person. Implement it to read data where it lies.
 pub trait Column: Sync {
@@ -60,34 +59,19 @@ pub(crate) trait Source {
     fn fill(&mut self, people: Range<usize>, record: &mut [Lanes<PAGE>]) -> Result<()>;
 }
 
-/// The rows of some columns, once each.
+/// The rows of some columns, in order.
 pub(crate) struct Rows<'a> {
-    columns: &'a [&'a dyn Column],
-    next: usize,
-    shuffle: Option<Shuffle>,
-}
-
-impl<'a> Rows<'a> {
-    pub fn new(columns: &'a [&'a dyn Column], shuffle: Option<&Seed>) -> Self {
-        let rows = columns.first().map_or(0, |column| column.rows());
-        Self { columns, next: 0, shuffle: shuffle.map(|seed| Shuffle::new(rows, seed)) }
-    }
+    pub columns: &'a [&'a dyn Column],
+    pub next: usize,
 }
 
 impl Source for Rows<'_> {
     #[inline(always)]
     fn fill(&mut self, people: Range<usize>, record: &mut [Lanes<PAGE>]) -> Result<()> {
-        let order = &mut [0; PAGE][..people.len()];
-        if let Some(shuffle) = &mut self.shuffle {
-            shuffle.fill(order);
-        }
         for (j, (column, page)) in self.columns.iter().zip(record).enumerate() {
-            match self.shuffle {
-                Some(_) => column.gather(order, &mut page[people.clone()]),
-                None => column.read(self.next, &mut page[people.clone()]),
-            }
+            column.read(self.next, &mut page[people.clone()]);
             ensure!(
-                !crate::simd::any::<PAGE>(|i| page[i].is_nan()),
+                !any::<PAGE>(|i| page[i].is_nan()),
                 "column {j} holds NaN: drop the rows with missing values first"
             );
         }

@@ -40,6 +40,9 @@ pub struct Settings {
     pub privacy: Privacy,
     /// The number of steps in a block of the bootstrap.
     pub block_length: Option<u64>,
+    /// Whether some people may report a zero gradient for want of a record, as a server's may.
+    #[serde(default)]
+    pub expects_missing: bool,
 }
 
 impl Settings {
@@ -54,6 +57,7 @@ impl Settings {
             batch_size: 1,
             privacy: Privacy::Local,
             block_length: None,
+            expects_missing: false,
         })
     }
 
@@ -124,7 +128,7 @@ impl TryFrom<Settings> for Plan {
         let mut draws = mechanism.draws(first.is_sign());
         draws.extend(first.resolution.map(|_| Draw::Coarse));
         let part = |(k, gradient): (usize, Gradient)| Part {
-            frame: Frame::new(&gradient, &mechanism),
+            frame: Frame::new(&gradient, &mechanism, settings.expects_missing),
             start: settings.start.as_ref().map(|all| all[k..k + gradient.dim()].to_vec()),
             gradient,
         };

@@ -3,6 +3,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use statrs::distribution::{ChiSquared, ContinuousCDF, FisherSnedecor, StudentsT};
+use statrs::function::beta::beta_reg;
 
 use crate::simd::{Lanes, math};
 
@@ -23,7 +24,11 @@ pub fn normal_quantile(p: f64) -> f64 {
 
 pub fn student_cdf(t: f64, df: f64) -> f64 {
     match StudentsT::new(0.0, 1.0, df) {
-        Ok(law) if df < MANY_DEGREES && t.is_finite() => law.cdf(t),
+        // The usual form loses half of its digits near zero.
+        Ok(_) if t.abs() < 1.0 => {
+            0.5 + 0.5f64.copysign(t) * beta_reg(0.5, df / 2.0, t * t / (df + t * t))
+        }
+        Ok(law) if t.is_finite() => law.cdf(t),
         _ => normal_cdf(t),
     }
 }

@@ -12,7 +12,7 @@ use crate::random::{Noise, Purpose, SecureNoise, entropy};
 use crate::rows::{self, Column, Rows};
 use crate::settings::Plan;
 use crate::simd::{Lanes, PAGE, Simd};
-use crate::{Fit, Progress, Result, Seed, Settings, checkpoint, limits};
+use crate::{Fit, Progress, Result, Seed, Settings, checkpoint, limits, shuffled};
 
 /// Records, and what is needed to go through them.
 pub struct Data<'a> {
@@ -27,23 +27,23 @@ impl<'a> Data<'a> {
     pub fn new(columns: &'a [&'a dyn Column]) -> Self {
         Self { columns, gradient: None }
     }
+}
 
-    fn feed(
-        self,
-        pass: &mut Pass,
-        order: Option<&Seed>,
-        seed: Option<&Seed>,
-        progress: &Progress,
-    ) -> Result<()> {
-        let count = rows::check(self.columns, pass.estimator.plan.width())? as u64;
-        limits::check_count("the number of rows", pass.people + count, 0, limits::PEOPLE)?;
-        let (mut source, mut noise) =
-            (Rows::new(self.columns, order), SecureNoise::new(seed, pass.people)?);
-        Simd::widest().run(
-            #[inline(always)]
-            || pass.run(count, &mut source, &mut noise, self.gradient, progress),
-        )
-    }
+/// Give a pass some more rows, in order.
+fn feed(
+    pass: &mut Pass,
+    columns: &[&dyn Column],
+    gradient: &mut Option<CustomGradient>,
+    seed: Option<&Seed>,
+    progress: &Progress,
+) -> Result<()> {
+    let count = rows::check(columns, pass.estimator.plan.width())? as u64;
+    limits::check_count("the number of rows", pass.people + count, 0, limits::PEOPLE)?;
+    let (mut source, mut noise) = (Rows { columns, next: 0 }, SecureNoise::new(seed, pass.people)?);
+    Simd::widest().run(
+        #[inline(always)]
+        || pass.run(count, &mut source, &mut noise, gradient, progress),
+    )
 }
 
 /// Estimate a model from one private report for each row.
@@ -62,12 +62,18 @@ pub fn fit(
         count >= size,
         "the data must have at least {size} row(s), which is batch_size, got {count}"
     );
-    let order = match seed {
-        Some(seed) => seed.child(Purpose::Shuffle, 0),
-        None => Seed(entropy()?),
-    };
-    let mut pass = Pass::new(Estimator::new(plan, Some(count))?);
-    data.feed(&mut pass, shuffle.then_some(&order), seed.as_ref(), progress)?;
+    let (mut pass, mut gradient) = (Pass::new(Estimator::new(plan, Some(count))?), data.gradient);
+    // A custom gradient stays on the caller's thread.
+    let threads = gradient.is_some().then_some(1);
+    let mut take =
+        |columns: &[&dyn Column]| feed(&mut pass, columns, &mut gradient, seed.as_ref(), progress);
+    if shuffle {
+        let order =
+            seed.map_or_else(|| entropy().map(Seed), |seed| Ok(seed.child(Purpose::Shuffle, 0)))?;
+        shuffled::visit(data.columns, &order, threads, &mut take)?;
+    } else {
+        take(data.columns)?;
+    }
     Fit::new(pass.estimator, seed.is_some())
 }
 
@@ -114,14 +120,14 @@ impl Stream {
     }
 
     /// Take a chunk, whole or not at all. Covariates that have no name yet are given `names`.
-    pub fn update(&mut self, data: Data, names: &[String], progress: &Progress) -> Result<()> {
+    pub fn update(&mut self, mut data: Data, names: &[String], progress: &Progress) -> Result<()> {
         let mut pass = self.pass.clone();
         let model = self.settings().model.named(names);
         if model != self.settings().model {
             pass.estimator.plan =
                 Arc::new(Settings { model, ..self.settings().clone() }.try_into()?);
         }
-        data.feed(&mut pass, None, self.seed.as_ref(), progress)?;
+        feed(&mut pass, data.columns, &mut data.gradient, self.seed.as_ref(), progress)?;
         self.pass = pass;
         Ok(())
     }

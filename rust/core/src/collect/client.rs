@@ -24,7 +24,7 @@ impl Client {
     pub fn new(budget: f64, spent: f64) -> Result<Self> {
         ensure!(budget > 0.0, "budget must be positive, got {budget:?}");
         ensure!(
-            spent >= 0.0 && spent <= budget * ROUNDING,
+            spent >= 0.0 && spent / ROUNDING <= budget,
             "spent must be between 0 and the budget {budget:?}, got {spent:?}"
         );
         Ok(Self { budget, spent })
@@ -52,7 +52,7 @@ impl Client {
     ) -> Result<Report> {
         let (mut plan, epsilon) = (query.plan()?, query.epsilon.get());
         ensure!(
-            self.spent + epsilon <= self.budget * ROUNDING,
+            (self.spent + epsilon) / ROUNDING <= self.budget,
             "the query costs epsilon={epsilon:?}, which would exceed the budget of {:?}: {:?} is already spent",
             self.budget,
             self.spent

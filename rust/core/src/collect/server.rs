@@ -32,6 +32,7 @@ struct Pending(u64, usize, Slot);
 impl Server {
     /// Past `max_pending` unanswered queries, the oldest expires.
     pub fn new(settings: Settings, max_pending: u64) -> Result<Self> {
+        let settings = Settings { expects_missing: true, ..settings };
         let estimator = Estimator::new(Arc::new(settings.try_into()?), None)?;
         let server = Self { estimator, max_pending, issued: 0, pending: BTreeMap::new() };
         server.check()?;

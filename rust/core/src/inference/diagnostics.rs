@@ -1,14 +1,19 @@
 //! The reasons, found from private output alone, why an interval may not cover.
 
-use super::tuned::Line;
+use super::line::Line;
 use crate::linalg::{Matrix, Vector};
 use crate::model::Score;
 use crate::special::wald_p_value;
 use crate::step::{Frame, Tuner};
 
+/// A slope is known if it is this many standard errors above zero.
+const IDENTIFIED: f64 = 2.5;
+/// A slow drift shows best in a few long stretches.
+const STRETCHES: f64 = 6.0;
+
 pub const DIVERGED: &str = "the iterates diverged, so the interval is unbounded: \
     use a smaller c in PolynomialStep, or step='auto'";
-const NO_VARIATION: &str = "the reports do not vary, so the interval has no width: \
+const NO_VARIATION: &str = "the reports hardly vary, so the interval has almost no width: \
     check whether the data are constant or fit the model exactly";
 const AT_BOUND: &str =
     "the estimate sits at a bound, so the truth may lie beyond it: widen the bounds";
@@ -51,7 +56,7 @@ pub fn of_blocks(blocks: &Matrix) -> Vec<String> {
 }
 
 fn is_at_bound(theta: &Vector, frame: &Frame) -> bool {
-    frame.is_bounded && !frame.has_known_slope() && theta[0].abs() >= 1.0
+    frame.is_bounded && !frame.omits_theta() && theta[0].abs() >= 1.0
 }
 
 /// Why the self-tuning rule has no estimate.
@@ -92,7 +97,7 @@ pub fn of_line(line: &Line, tuner: &Tuner, frame: &Frame, names: &[String]) -> V
         warnings.push(AT_BOUND.to_owned());
     } else if tuner.dropped > tuner.clock() {
         warnings.push(unsettled(tuner, frame));
-    } else if drifts(line, tuner.epochs.len()) {
+    } else if drifts(line) {
         warnings.push(
             "the estimate still drifts: early and late reports disagree. Shuffle the rows, or \
              check whether the population changed during the collection"
@@ -100,7 +105,7 @@ pub fn of_line(line: &Line, tuner: &Tuner, frame: &Frame, names: &[String]) -> V
         );
     }
     let (direction, strength) = &line.slope.weakest;
-    if *strength < knob!("STRENGTH", 2.5) {
+    if *strength < IDENTIFIED {
         warnings.push(match names {
             [_] => format!("too few people to measure how steep the gradient is: {MORE_PEOPLE}"),
             _ => format!(
@@ -110,7 +115,7 @@ pub fn of_line(line: &Line, tuner: &Tuner, frame: &Frame, names: &[String]) -> V
             ),
         });
     }
-    if line.noise.diagonal().min() <= 1e-24 {
+    if line.noise.diagonal().min() < 1e-12 {
         warnings.push(NO_VARIATION.to_owned());
     }
     warnings
@@ -123,27 +128,11 @@ fn main_names(direction: &Vector, names: &[String]) -> String {
     quoted.join(", ")
 }
 
-/// Whether the epochs' mean residuals are too large for noise, at a false-alarm rate of 0.1%.
-fn drifts(line: &Line, epochs: usize) -> bool {
-    let dim = line.root.len();
-    // A slow drift shows best in a few long stretches.
-    let stretches = 6.min(epochs);
-    let total: f64 = line.rounds.iter().map(|round| round.weight * round.people).sum();
-    let mut sums = vec![(Vector::zeros(dim), 0.0); stretches];
-    let (mut before, mut stretch, mut epoch) = (0.0, 0, 0);
-    for round in &line.rounds {
-        if round.epoch != epoch {
-            (epoch, stretch) =
-                (round.epoch, ((before / total * stretches as f64) as usize).min(stretches - 1));
-        }
-        let share = round.weight * round.people;
-        sums[stretch].0.axpy(share, &line.residual(round), 1.0);
-        sums[stretch].1 += share * round.weight;
-        before += share;
-    }
-    sums.retain(|(_, variance)| *variance > 0.0);
-    let statistic = |j: usize| {
-        sums.iter().map(|(sum, variance)| sum[j] * sum[j] / (variance * line.noise[(j, j)])).sum()
-    };
-    (0..dim).any(|j| wald_p_value(statistic(j), sums.len(), f64::INFINITY) < 1e-3 / dim as f64)
+/// Whether long stretches of the run disagree by more than noise, at a false-alarm rate of 0.1%.
+fn drifts(line: &Line) -> bool {
+    let (sums, variances) = line.blocks(&line.trust, line.people.sum() / STRETCHES);
+    let statistics = sums.component_mul(&sums) * variances.map(f64::recip);
+    let p_value =
+        |j: usize| wald_p_value(statistics[j] / line.noise[(j, j)], variances.len(), f64::INFINITY);
+    (0..sums.nrows()).any(|j| p_value(j) < 1e-3 / sums.nrows() as f64)
 }

@@ -5,7 +5,9 @@ mod batch_means;
 mod bootstrap;
 mod diagnostics;
 mod interval;
+mod line;
 mod self_normalized;
+mod slope;
 mod tuned;
 
 pub(crate) use averaged::{estimate as estimate_averaged, trace as trace_averaged};

@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use crate::special::{average, first_where};
+use crate::special::first_where;
 
 /// The U that the pivot exceeds with probability α = (2/π)·∫ √(u/sinh u) dφ, for u = U/sin φ and
 /// φ from 0 to π/2.
@@ -12,7 +12,8 @@ pub(super) fn critical_value(alpha: f64) -> f64 {
             let u = (critical / libm::sin(angle)).min(700.0);
             (u / libm::sinh(u)).sqrt()
         };
-        average(integrand, 0.0, FRAC_PI_2)
+        // The integrand is smooth and periodic, which suits the midpoint rule.
+        (0..128).map(|k| integrand((f64::from(k) + 0.5) / 128.0 * FRAC_PI_2)).sum::<f64>() / 128.0
     };
     first_where(|critical| critical > 0.0 && tail(critical) <= alpha)
 }

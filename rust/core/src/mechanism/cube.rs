@@ -33,7 +33,8 @@ impl Cube {
             shares[j] = shares[j - 1] * (dim + 1 - j) as f64 / j as f64;
         }
         // The sampler's corners are equally likely to within this factor, so it is given up.
-        let gain = libm::expm1(epsilon) * (1.0 - d * d / (1u64 << 50) as f64);
+        // Past 700 the power would overflow.
+        let gain = libm::expm1(epsilon.min(700.0)) * (1.0 - d * d / (1u64 << 50) as f64);
         let with = |agreements: usize| {
             let cap: f64 = shares[agreements..].iter().sum();
             // Each count's probability is rounded down, and the likeliest count takes the rest.

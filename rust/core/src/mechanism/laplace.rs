@@ -41,7 +41,7 @@ impl Laplace {
 
     /// d roundings, then d noises.
     pub fn draws(&self, dim: usize) -> Vec<Draw> {
-        [vec![Draw::Coarse; dim], vec![Draw::Laplace(self.scale); dim]].concat()
+        [vec![Draw::Grid; dim], vec![Draw::Laplace(self.scale); dim]].concat()
     }
 
     #[inline(always)]

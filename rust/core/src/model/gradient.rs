@@ -40,7 +40,7 @@ impl Score {
     fn of<const L: usize>(self, prediction: &Lanes<L>, y: &Lanes<L>) -> Lanes<L> {
         match self {
             Self::Quantile { tau } => lanes!(|i| quantile::score(prediction[i], y[i], tau)),
-            Self::Logistic => lanes!(|i| logistic::score(prediction[i], y[i])),
+            Self::Logistic => logistic::score(prediction, y),
             Self::Huber { clip, bounds } => {
                 lanes!(|i| linear::score(prediction[i], y[i], clip, bounds))
             }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Covariate, Design, Gradient, Score};
 use crate::Result;
-use crate::simd::math;
+use crate::simd::{Lanes, lanes, math};
 
 /// The log odds of a 0/1 outcome, linear in the covariates.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,8 +17,9 @@ pub struct LogisticRegression {
 }
 
 #[inline(always)]
-pub(super) fn score(prediction: f64, y: f64) -> f64 {
-    math::logistic(prediction) - math::clip(y, 0.0, 1.0)
+pub(super) fn score<const L: usize>(prediction: &Lanes<L>, y: &Lanes<L>) -> Lanes<L> {
+    let probability = math::logistic(prediction);
+    lanes!(|i| probability[i] - math::clip(y[i], 0.0, 1.0))
 }
 
 impl LogisticRegression {

@@ -57,15 +57,20 @@ impl<const L: usize> Noise<L> for FastRng<L> {
     #[inline(always)]
     fn fill(&mut self, kinds: &[Draw], draws: &mut [Lanes<L>]) {
         for (kind, draw) in kinds.iter().zip(draws) {
-            let words = self.words();
             *draw = match *kind {
-                Draw::Coarse | Draw::Fine => lanes!(|i| unit(words[i])),
-                Draw::Flip(threshold) => lanes!(|i| if words[i] < threshold { 1.0 } else { 0.0 }),
-                // The continuous law, which differs from the discrete one by less than a grid step.
-                Draw::Laplace(scale) => lanes!(|i| {
-                    let size = scale as f64 * math::ln(unit(words[i]));
-                    f64::from_bits(size.to_bits() ^ words[i] << 63)
-                }),
+                Draw::Coarse | Draw::Fine => self.uniform(),
+                // The noise spans millions of steps, so the nearest step is as good as a random one.
+                Draw::Grid => Lanes::splat(0.5),
+                Draw::Flip(threshold) => {
+                    let words = self.words();
+                    lanes!(|i| math::select(words[i] < threshold, 1.0, 0.0))
+                }
+                // The continuous law, which differs from the discrete one by less than a step.
+                Draw::Laplace(scale) => {
+                    let words = self.words();
+                    let size = math::ln(&lanes!(|i| unit(words[i])));
+                    lanes!(|i| f64::from_bits((scale as f64 * size[i]).to_bits() ^ words[i] << 63))
+                }
             };
         }
     }

@@ -64,6 +64,8 @@ pub(crate) fn entropy<const N: usize>() -> Result<[u8; N]> {
 pub(crate) enum Draw {
     /// Uniform on (0, 1) with at least 32 bits, for choices on which privacy does not rest.
     Coarse,
+    /// Like `Coarse`, for rounding to the grid of Laplace noise.
+    Grid,
     /// Uniform on the 2⁵² midpoints of (0, 1).
     Fine,
     /// 1 with probability threshold/2⁶⁴, or else 0.

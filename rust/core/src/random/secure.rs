@@ -81,7 +81,7 @@ impl<const L: usize> Noise<L> for SecureNoise {
         }
         for (kind, draw) in kinds.iter().zip(draws) {
             *draw = match *kind {
-                Draw::Coarse => {
+                Draw::Coarse | Draw::Grid => {
                     let mut words = [0u32; L];
                     self.rng.fill(&mut words[..]);
                     lanes!(|i| unit(u64::from(words[i]) << 32 | 1 << 31))

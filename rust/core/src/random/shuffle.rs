@@ -1,9 +1,14 @@
 //! A random order of rows that takes no memory. It serves the statistics, not the privacy.
 
+use std::ops::Range;
+
 use rand::RngExt;
 
 use super::Seed;
-use crate::simd::{Lanes, PAGE, lanes};
+use crate::simd::{Lanes, lanes};
+
+/// The numbers that are permuted together.
+const L: usize = 256;
 
 /// A Feistel network permutes the numbers below a power of two, and those past the last row are
 /// skipped.
@@ -11,50 +16,53 @@ pub(crate) struct Shuffle {
     rows: usize,
     bits: u32,
     keys: [[u32; 2]; 4],
-    counter: u64,
-    ready: Vec<usize>,
 }
 
 impl Shuffle {
     pub fn new(rows: usize, seed: &Seed) -> Self {
         // A network on only a few bits reaches few permutations.
         let bits = rows.next_power_of_two().ilog2().max(10);
-        Self { rows, bits, keys: seed.rng().random(), counter: 0, ready: Vec::new() }
+        Self { rows, bits, keys: seed.rng().random() }
     }
 
-    /// Fill `order` with the next rows.
+    /// The number of groups that the order comes in.
+    pub fn groups(&self) -> usize {
+        (1 << self.bits) / L
+    }
+
+    /// The rows of some groups, in order. Groups past the last are empty.
     #[inline(always)]
-    pub fn fill(&mut self, order: &mut [usize]) {
-        let mut found = self.ready.len();
-        self.ready.resize(found.max(order.len() + PAGE), 0);
-        while found < order.len() {
-            for row in self.next_page().0 {
-                self.ready[found] = row as usize;
+    pub fn rows(&self, groups: Range<usize>, order: &mut Vec<usize>) {
+        let mut found = 0;
+        order.resize(groups.len() * L, 0);
+        for group in groups.start..groups.end.min(self.groups()) {
+            for &row in self.permute((group * L) as u64).iter() {
+                order[found] = row as usize;
                 found += usize::from(row < self.rows as u64);
             }
         }
-        order.copy_from_slice(&self.ready[..order.len()]);
-        self.ready.truncate(found);
-        self.ready.drain(..order.len());
+        order.truncate(found);
     }
 
     #[inline(always)]
-    fn next_page(&mut self) -> Lanes<PAGE, u64> {
+    fn permute(&self, first: u64) -> Lanes<L, u64> {
         #[inline(always)]
         fn scramble(half: u32, key: u32, bits: u32) -> u32 {
             let mixed = (half ^ key).wrapping_mul(0x9E37_79B1);
             (mixed ^ mixed >> 15).wrapping_mul(0x85EB_CA6B) >> (32 - bits)
         }
         let (low_bits, high_bits) = (self.bits / 2, self.bits.div_ceil(2));
-        let first = self.counter;
-        self.counter = (first + PAGE as u64) % (1 << self.bits);
-        let mut high = lanes!(PAGE, |i| ((first + i as u64) >> low_bits) as u32);
-        let mut low = lanes!(PAGE, |i| (first as u32 + i as u32) & ((1 << low_bits) - 1));
+        let mut high = lanes!(|i| ((first + i as u64) >> low_bits) as u32);
+        let mut low = lanes!(|i| (first as u32 + i as u32) & ((1 << low_bits) - 1));
         for keys in self.keys {
-            high = lanes!(PAGE, |i| high[i] ^ scramble(low[i], keys[0], high_bits));
-            low = lanes!(PAGE, |i| low[i] ^ scramble(high[i], keys[1], low_bits));
+            for i in 0..L {
+                high[i] ^= scramble(low[i], keys[0], high_bits);
+            }
+            for i in 0..L {
+                low[i] ^= scramble(high[i], keys[1], low_bits);
+            }
         }
-        lanes!(PAGE, |i| u64::from(high[i]) << low_bits | u64::from(low[i]))
+        lanes!(|i| u64::from(high[i]) << low_bits | u64::from(low[i]))
     }
 }
 
@@ -63,9 +71,8 @@ mod tests {
     use super::*;
 
     fn order(rows: usize, seed: u64) -> Vec<usize> {
-        let mut shuffle = Shuffle::new(rows, &Seed::from(seed));
-        let mut order = vec![0; rows];
-        order.chunks_mut(37).for_each(|chunk| shuffle.fill(chunk));
+        let mut order = Vec::new();
+        Shuffle::new(rows, &Seed::from(seed)).rows(0..rows + 20, &mut order);
         order
     }
 

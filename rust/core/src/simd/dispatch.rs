@@ -28,7 +28,7 @@ impl Simd {
             use std::arch::is_x86_feature_detected as has;
             let avx512 =
                 has!("avx512f") && has!("avx512dq") && has!("avx512vl") && has!("avx512bw");
-            [has!("avx2").then_some(Level::Avx2), avx512.then_some(Level::Avx512)]
+            [(has!("avx2") && has!("fma")).then_some(Level::Avx2), avx512.then_some(Level::Avx512)]
         };
         #[cfg(not(target_arch = "x86_64"))]
         let wider: [Option<Level>; 0] = [];
@@ -84,7 +84,7 @@ fn baseline<R>(kernel: impl FnOnce() -> R) -> R {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
+#[target_feature(enable = "avx2,fma")]
 fn avx2<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
 
-use super::{Lanes, any, lanes};
+use super::{Lanes, any, lanes, staged};
 
 /// Adding this leaves a small number's nearest integer in the low bits.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
@@ -29,15 +29,16 @@ pub fn floor(x: f64) -> f64 {
 
 /// The even and odd terms are summed apart, which halves the chain of dependent operations.
 #[inline(always)]
-fn polynomial<const N: usize>(x: f64, coefficients: &[f64; N]) -> f64 {
+fn polynomial<const L: usize, const N: usize>(x: &Lanes<L>, coefficients: &[f64; N]) -> Lanes<L> {
     const { assert!(N.is_multiple_of(2)) };
-    let square = x * x;
-    let (mut even, mut odd) = (coefficients[N - 2], coefficients[N - 1]);
+    let square = lanes!(|i| x[i] * x[i]);
+    let (mut even, mut odd) =
+        (Lanes::<L>::splat(coefficients[N - 2]), Lanes::<L>::splat(coefficients[N - 1]));
     for k in 2..N / 2 + 1 {
-        even = even * square + coefficients[N - 2 * k];
-        odd = odd * square + coefficients[N - 2 * k + 1];
+        even = lanes!(|i| even[i].mul_add(square[i], coefficients[N - 2 * k]));
+        odd = lanes!(|i| odd[i].mul_add(square[i], coefficients[N - 2 * k + 1]));
     }
-    even + odd * x
+    staged(lanes!(|i| odd[i].mul_add(x[i], even[i])))
 }
 
 /// 1/first!, sign/(first + stride)!, sign²/(first + 2·stride)!, ...
@@ -57,7 +58,7 @@ const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64;
 
 /// The natural logarithm of a positive, normal number.
 #[inline(always)]
-pub fn ln(x: f64) -> f64 {
+pub fn ln<const L: usize>(x: &Lanes<L>) -> Lanes<L> {
     const ATANH: [f64; 10] = {
         let (mut terms, mut k) = ([0.0; 10], 0);
         while k < 10 {
@@ -67,38 +68,43 @@ pub fn ln(x: f64) -> f64 {
         terms
     };
     // x = 2^exponent · mantissa, with the mantissa between √½ and √2.
-    let shifted = x.to_bits() + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let exponent = f64::from_bits(ROUNDER.to_bits() | shifted >> 52) - (ROUNDER + 1023.0);
-    let mantissa = f64::from_bits((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits());
-    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    exponent * LN_2 + ratio * polynomial(ratio * ratio, &ATANH)
+    let shifted = lanes!(|i| x[i].to_bits() + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits()));
+    let mantissa =
+        lanes!(|i| f64::from_bits((shifted[i] & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()));
+    let ratio = staged(lanes!(|i| (mantissa[i] - 1.0) / (mantissa[i] + 1.0)));
+    let exponent =
+        lanes!(|i| f64::from_bits(ROUNDER.to_bits() | shifted[i] >> 52) - (ROUNDER + 1023.0));
+    let series = polynomial(&lanes!(|i| ratio[i] * ratio[i]), &ATANH);
+    lanes!(|i| ratio[i].mul_add(series[i], exponent[i] * LN_2))
 }
 
 /// eˣ, with x clipped to ±700.
 #[inline(always)]
-pub fn exp(x: f64) -> f64 {
+pub fn exp<const L: usize>(x: &Lanes<L>) -> Lanes<L> {
     // ln 2 in two parts, the first so short that its multiples are exact.
     const LN_2_HIGH: f64 = 0.693359375;
     const LN_2_LOW: f64 = -2.1219444005469057e-4;
-    let x = clip(x, -700.0, 700.0);
-    let rounded = x * LOG2_E + ROUNDER;
-    let exponent = rounded - ROUNDER;
-    let rest = (x - exponent * LN_2_HIGH) - exponent * LN_2_LOW;
-    let power = f64::from_bits((rounded.to_bits() + 1023) << 52);
-    power * polynomial(rest, &const { taylor::<14>(0, 1, 1.0) })
+    let x = lanes!(|i| clip(x[i], -700.0, 700.0));
+    let rounded = lanes!(|i| x[i] * LOG2_E + ROUNDER);
+    let exponent = lanes!(|i| rounded[i] - ROUNDER);
+    let rest = staged(lanes!(|i| (x[i] - exponent[i] * LN_2_HIGH) - exponent[i] * LN_2_LOW));
+    let series = polynomial(&rest, &const { taylor::<14>(0, 1, 1.0) });
+    lanes!(|i| f64::from_bits((rounded[i].to_bits() + 1023) << 52) * series[i])
 }
 
 /// 1/(1 + e⁻ˣ).
 #[inline(always)]
-pub fn logistic(x: f64) -> f64 {
-    1.0 / (1.0 + exp(-x))
+pub fn logistic<const L: usize>(x: &Lanes<L>) -> Lanes<L> {
+    let odds = exp(&lanes!(|i| -x[i]));
+    lanes!(|i| 1.0 / (1.0 + odds[i]))
 }
 
 /// sin(πx) for |x| ≤ ½.
 #[inline(always)]
-pub fn sin_pi(x: f64) -> f64 {
-    let angle = PI * x;
-    angle * polynomial(angle * angle, &const { taylor::<12>(1, 2, -1.0) })
+pub fn sin_pi<const L: usize>(x: &Lanes<L>) -> Lanes<L> {
+    let angle = lanes!(|i| PI * x[i]);
+    let series = polynomial(&lanes!(|i| angle[i] * angle[i]), &const { taylor::<12>(1, 2, -1.0) });
+    lanes!(|i| angle[i] * series[i])
 }
 
 // Numerators and denominators of Wichura's algorithm AS 241, lowest power first.
@@ -169,22 +175,28 @@ const FAR_TAIL: [[f64; 8]; 2] = [
     ],
 ];
 
+#[inline(always)]
+fn rational<const L: usize>(x: &Lanes<L>, coefficients: &[[f64; 8]; 2]) -> Lanes<L> {
+    let (numerator, denominator) =
+        (polynomial(x, &coefficients[0]), polynomial(x, &coefficients[1]));
+    lanes!(|i| numerator[i] / denominator[i])
+}
+
 /// The standard normal quantile of each probability.
 #[inline(always)]
 pub fn normal_quantile<const L: usize>(p: &Lanes<L>) -> Lanes<L> {
-    #[inline(always)]
-    fn rational(x: f64, [numerator, denominator]: &[[f64; 8]; 2]) -> f64 {
-        polynomial(x, numerator) / polynomial(x, denominator)
-    }
     let q = lanes!(|i| p[i] - 0.5);
-    let centre = lanes!(|i| q[i] * rational(0.180625 - q[i] * q[i], &CENTRE));
+    let ratio = rational(&staged(lanes!(|i| 0.180625 - q[i] * q[i])), &CENTRE);
+    let centre = lanes!(|i| q[i] * ratio[i]);
     if !any::<L>(|i| q[i].abs() > 0.425) {
         return centre;
     }
-    let depth = lanes!(|i| (-ln(select(q[i] < 0.0, p[i], 1.0 - p[i]))).sqrt());
-    let mut tail = lanes!(|i| rational(depth[i] - 1.6, &TAIL));
+    let logarithm = ln(&lanes!(|i| select(q[i] < 0.0, p[i], 1.0 - p[i])));
+    let depth = staged(lanes!(|i| (-logarithm[i]).sqrt()));
+    let mut tail = rational(&lanes!(|i| depth[i] - 1.6), &TAIL);
     if any::<L>(|i| depth[i] > 5.0) {
-        tail = lanes!(|i| select(depth[i] > 5.0, rational(depth[i] - 5.0, &FAR_TAIL), tail[i]));
+        let far = rational(&lanes!(|i| depth[i] - 5.0), &FAR_TAIL);
+        tail = lanes!(|i| select(depth[i] > 5.0, far[i], tail[i]));
     }
     lanes!(|i| select(q[i].abs() > 0.425, tail[i].copysign(q[i]), centre[i]))
 }
@@ -202,12 +214,15 @@ mod tests {
     fn elementary_functions_match_libm() {
         for x in grid(-699.0, 699.0).chain(grid(-1.0, 1.0)) {
             let power = libm::exp(x);
-            assert!((exp(x) / power - 1.0).abs() < 1e-15, "exp({x})");
-            assert!((ln(power) - libm::log(power)).abs() <= 1e-15 * x.abs(), "ln({power})");
+            assert!((exp(&Lanes([x]))[0] / power - 1.0).abs() < 1e-15, "exp({x})");
+            assert!(
+                (ln(&Lanes([power]))[0] - libm::log(power)).abs() <= 1e-15 * x.abs(),
+                "ln({power})"
+            );
             assert_eq!(floor(x), x.floor());
         }
         for x in grid(-0.5, 0.5) {
-            assert!((sin_pi(x) - libm::sin(PI * x)).abs() < 1e-15, "sin_pi({x})");
+            assert!((sin_pi(&Lanes([x]))[0] - libm::sin(PI * x)).abs() < 1e-15, "sin_pi({x})");
         }
     }
 

@@ -1,7 +1,8 @@
 //! Vector lanes, as plain arrays that the compiler vectorises.
 //!
 //! A kernel is written once, for any number of lanes, and is inlined into one function for each
-//! instruction set. It uses no fused multiply-add and no sum whose order depends on the width, so
+//! instruction set. No sum has an order that depends on the width, and a multiply-add is fused
+//! only where the code says `mul_add`, which is emulated exactly on a processor without it. So
 //! every instruction set gives the same bits.
 
 mod dispatch;
@@ -36,6 +37,16 @@ macro_rules! lanes {
 }
 
 pub(crate) use lanes;
+
+/// Finish all these lanes before going on. Left alone, the compiler takes one vector through a
+/// whole long formula before the next, and the processor waits on each result in turn.
+#[inline(always)]
+pub(crate) fn staged<const L: usize, T>(lanes: Lanes<L, T>) -> Lanes<L, T> {
+    if L > 8 {
+        std::hint::black_box(&lanes);
+    }
+    lanes
+}
 
 /// Whether `holds` is true of a lane, without a branch for each.
 #[inline(always)]

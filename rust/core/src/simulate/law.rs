@@ -146,16 +146,21 @@ impl Law {
         let ((loc, scale), u) = (self.location_and_scale(), rng.uniform());
         let z = match *self {
             Self::Uniform { .. } => u,
-            Self::Exponential { .. } => lanes!(|i| -math::ln(u[i])),
+            Self::Exponential { .. } => {
+                let logarithm = math::ln(&u);
+                lanes!(|i| -logarithm[i])
+            }
             Self::Cauchy { .. } => {
-                lanes!(|i| math::sin_pi(u[i] - 0.5) / math::sin_pi(0.5 - (u[i] - 0.5).abs()))
+                let sine = math::sin_pi(&lanes!(|i| u[i] - 0.5));
+                let cosine = math::sin_pi(&lanes!(|i| 0.5 - (u[i] - 0.5).abs()));
+                lanes!(|i| sine[i] / cosine[i])
             }
             // Bailey (1994).
             Self::StudentT { df, .. } => {
-                let (turn, logarithm) = (rng.uniform(), lanes!(|i| math::ln(u[i])));
-                let radius =
-                    lanes!(|i| (df * (math::exp(-2.0 / df * logarithm[i]) - 1.0)).abs().sqrt());
-                lanes!(|i| radius[i] * math::sin_pi(turn[i] - 0.5))
+                let (turn, logarithm) = (rng.uniform(), math::ln(&u));
+                let power = math::exp(&lanes!(|i| -2.0 / df * logarithm[i]));
+                let sine = math::sin_pi(&lanes!(|i| turn[i] - 0.5));
+                lanes!(|i| (df * (power[i] - 1.0)).abs().sqrt() * sine[i])
             }
             Self::Normal { .. } | Self::LogNormal { .. } | Self::TruncatedNormal { .. } => {
                 let p = lanes!(|i| math::clip(
@@ -165,7 +170,7 @@ impl Law {
                 ));
                 let z = math::normal_quantile(&p);
                 match *self {
-                    Self::LogNormal { sigma, .. } => lanes!(|i| math::exp(sigma * z[i])),
+                    Self::LogNormal { sigma, .. } => math::exp(&lanes!(|i| sigma * z[i])),
                     _ => z,
                 }
             }

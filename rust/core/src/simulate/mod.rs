@@ -23,7 +23,7 @@ use crate::settings::Plan;
 use crate::{Interval, Progress, Result, Seed, Settings, Simd, fit, limits, parallel};
 
 /// Under the paper's rule, this many runs share a vector.
-const RUNS_ABREAST: usize = 16;
+const RUNS_ABREAST: usize = 32;
 
 /// A simulation study.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -65,6 +65,7 @@ impl Study {
     fn prepare<'a>(
         &self,
         rows: &'a [&'a dyn Column],
+        progress: &Progress,
     ) -> Result<(Arc<Plan>, Sampler<'a>, Vec<Request>)> {
         let plan = Arc::new(Plan::try_from(self.settings.clone())?);
         limits::check_count("n", self.n, self.settings.batch_size, limits::PEOPLE)?;
@@ -76,14 +77,14 @@ impl Study {
             .iter()
             .map(|&interval| Request::new(interval, &plan))
             .collect::<Result<_>>()?;
-        let sampler = Sampler::new(&self.population, rows, &plan)?;
+        let sampler = Sampler::new(&self.population, rows, &plan, progress)?;
         Ok((plan, sampler, requests))
     }
 
     /// Check the study, and find the values that its model estimates. `rows` are those of an
     /// empirical population.
-    pub fn truth(&self, rows: &[&dyn Column]) -> Result<Vec<f64>> {
-        let (plan, sampler, _) = self.prepare(rows)?;
+    pub fn truth(&self, rows: &[&dyn Column], progress: &Progress) -> Result<Vec<f64>> {
+        let (plan, sampler, _) = self.prepare(rows, progress)?;
         truth::find(&self.population, &sampler, &plan)
     }
 
@@ -96,7 +97,7 @@ impl Study {
         machine: Machine,
         progress: &Progress,
     ) -> Result<Vec<Run>> {
-        let (plan, sampler, requests) = self.prepare(rows)?;
+        let (plan, sampler, requests) = self.prepare(rows, progress)?;
         ensure!(which.end <= self.runs, "the study has {} runs, not {}", self.runs, which.end);
         let simd = machine.simd.unwrap_or_else(Simd::widest);
         let runner = Runner { plan: &plan, sampler: &sampler, n: self.n, simd, progress };

@@ -5,13 +5,16 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::law::{Law, Truncation};
-use crate::error::{ensure, invalid};
+use crate::error::ensure;
 use crate::model::{Model, Score};
 use crate::random::FastRng;
 use crate::rows::{self, Column, Source};
 use crate::settings::Plan;
 use crate::simd::{Lanes, PAGE, lanes, math};
-use crate::{Result, limits};
+use crate::{Progress, Result, limits};
+
+/// The rows that are prepared between two looks at the progress.
+const STRETCH: usize = 1 << 20;
 
 /// A source of records whose truth is known. Coefficients have the intercept first.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,14 +48,19 @@ pub(super) enum Sampler<'a> {
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(population: &Population, rows: &'a [&'a dyn Column], plan: &Plan) -> Result<Self> {
+    pub fn new(
+        population: &Population,
+        rows: &'a [&'a dyn Column],
+        plan: &Plan,
+        progress: &Progress,
+    ) -> Result<Self> {
         let (model, width) = (&plan.settings.model, plan.width());
         ensure!(
             !matches!(model, Model::Custom(_)),
             "simulate cannot run a Custom model: call fit in a loop"
         );
         let (coef, covariates, noise) = match population {
-            Population::Empirical { .. } => return Self::empirical(rows, width),
+            Population::Empirical { .. } => return Self::empirical(rows, width, progress),
             Population::Values { law } => (&[0.0][..], &[][..], Some(law)),
             Population::Linear { coef, covariates, noise } => {
                 (&coef[..], &covariates[..], Some(noise))
@@ -83,18 +91,24 @@ impl<'a> Sampler<'a> {
         })
     }
 
-    fn empirical(rows: &'a [&'a dyn Column], width: usize) -> Result<Self> {
+    fn empirical(rows: &'a [&'a dyn Column], width: usize, progress: &Progress) -> Result<Self> {
         let count = rows::check(rows, width)?;
         ensure!(count > 0, "an Empirical population must have at least one row");
-        if let Some(j) =
-            rows.iter().position(|column| (0..count).any(|row| !column.get(row).is_finite()))
-        {
-            return Err(invalid!("an Empirical population must be finite, but column {j} is not"));
-        }
-        let [column] = rows else { return Ok(Self::Rows(rows)) };
         let mut values = vec![0.0; count];
-        column.read(0, &mut values);
-        values.sort_unstable_by(f64::total_cmp);
+        for (j, column) in rows.iter().enumerate() {
+            for (k, chunk) in values.chunks_mut(STRETCH).enumerate() {
+                column.read(k * STRETCH, chunk);
+                ensure!(
+                    chunk.iter().all(|value| value.is_finite()),
+                    "an Empirical population must be finite, but column {j} is not"
+                );
+                progress.check()?;
+            }
+        }
+        if width > 1 {
+            return Ok(Self::Rows(rows));
+        }
+        sort(&mut values, progress)?;
         // Summing outward from the median keeps an outlier out of the sums that are used.
         let (middle, mut sums) = (count / 2, vec![0.0; count + 1]);
         (middle..count).for_each(|k| sums[k + 1] = sums[k] + (values[k] - values[middle]));
@@ -144,14 +158,26 @@ impl<'a> Sampler<'a> {
                     let noise = law.sample(cut, rng);
                     lanes!(|i| y[i] + noise[i])
                 } else {
-                    let u = rng.uniform();
-                    lanes!(|i| math::select(u[i] < math::logistic(y[i]), 1.0, 0.0))
+                    let (u, chance) = (rng.uniform(), math::logistic(&y));
+                    lanes!(|i| math::select(u[i] < chance[i], 1.0, 0.0))
                 };
             }
             Self::Rows(columns) => gather(columns, rng, record),
             Self::Sorted { values, .. } => gather(&[values], rng, record),
         }
     }
+}
+
+/// Sort in halves, so that a stop is noticed between them.
+fn sort(values: &mut [f64], progress: &Progress) -> Result<()> {
+    progress.check()?;
+    if values.len() <= STRETCH {
+        values.sort_unstable_by(f64::total_cmp);
+        return Ok(());
+    }
+    let (below, _, above) = values.select_nth_unstable_by(values.len() / 2, f64::total_cmp);
+    sort(below, progress)?;
+    sort(above, progress)
 }
 
 #[inline(always)]

@@ -124,7 +124,7 @@ impl Runner<'_> {
             (FastRng::new(&seed.child(Purpose::Noise, 0)), Pass::new(estimator));
         self.simd.run(
             #[inline(always)]
-            || pass.run(self.n, &mut crowd, &mut noise, None, self.progress),
+            || pass.run(self.n, &mut crowd, &mut noise, &mut None, self.progress),
         )?;
         Ok(pass.estimator.estimates())
     }

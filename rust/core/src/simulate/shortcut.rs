@@ -113,7 +113,7 @@ impl<const L: usize> Tangents<'_, L> {
             for size in &sizes[..count] {
                 let ([anchor, chance, slope], u) = (&self.lines, rng.uniform());
                 let gap = lanes!(|i| theta[i] - anchor[i]);
-                let margin = lanes!(|i| (chance[i] - u[i]) + slope[i] * gap[i]);
+                let margin = lanes!(|i| slope[i].mul_add(gap[i], chance[i] - u[i]));
                 let is_sure = |i: usize| margin[i].abs() > curvature * gap[i] * gap[i];
                 if any::<L>(|i| !is_sure(i)) {
                     doubtful = Some(u);

@@ -52,16 +52,20 @@ fn location(gradient: &Gradient, sampler: &Sampler, shift: f64) -> f64 {
         let share = sampler.share_below(low.midpoint(high) - shift, Some(high - low));
         high - (high - low) * share - shift
     };
-    match gradient.score {
-        Score::Quantile { tau } => {
-            // An empirical distribution function can be flat at τ. The least root is the quantile.
-            first_where(|x| sampler.share_below(x, gradient.resolution) >= tau)
+    let quantile = |level: f64, width: Option<f64>| match sampler {
+        // Rounding makes a distribution function flat around the zero of a symmetric law.
+        Sampler::Laws { .. }
+            if (sampler.share_below(0.0, width) - level).abs() <= 1e-15 * level =>
+        {
+            0.0
         }
+        _ => first_where(|x| sampler.share_below(x, width) >= level),
+    };
+    match gradient.score {
+        Score::Quantile { tau } => quantile(tau, gradient.resolution),
         Score::Mean { bounds } => clipped_mean(bounds),
         // The mean of a residual clipped at ±δ is 2δ times this share, less δ.
-        Score::Huber { clip, .. } => {
-            first_where(|x| sampler.share_below(x, Some(2.0 * clip)) >= 0.5)
-        }
+        Score::Huber { clip, .. } => quantile(0.5, Some(2.0 * clip)),
         Score::Logistic | Score::Custom { .. } => 0.0,
     }
 }

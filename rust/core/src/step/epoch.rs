@@ -11,9 +11,10 @@ use super::Frame;
 use crate::limits;
 use crate::linalg::{Matrix, Vector, square};
 
-/// The rounds that each probe takes: +, then the centre, then -, then the centre again.
+/// The rounds that each probe takes: +, the centre, -, the centre again. One parameter needs fewer
+/// people for its slope, so it asks at the centre twice as long.
 fn period(dim: usize) -> usize {
-    if dim == 1 { knob!("PERIOD1", 6.0) as usize } else { knob!("PERIOD", 4.0) as usize }
+    if dim == 1 { 6 } else { 4 }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -71,35 +72,45 @@ impl Epoch {
     }
 
     /// The probe of a round and its sign, unless the round asks at the centre.
-    pub fn probe_of(&self, round: usize) -> Option<(usize, f64)> {
-        let (dim, period) = (self.centre.len(), period(self.centre.len()));
-        let sign = if round.is_multiple_of(period) { 1.0 } else { -1.0 };
-        round.is_multiple_of(period / 2).then_some((round / period % dim, sign))
+    #[inline(always)]
+    pub fn probe_of(round: usize, dim: usize) -> Option<(usize, f64)> {
+        let (turn, phase) = (round / period(dim), round % period(dim));
+        let sign = if phase == 0 { 1.0 } else { -1.0 };
+        (phase == 0 || 2 * phase == period(dim)).then(|| (turn % dim, sign))
     }
 
-    /// Where a round asks, in standard units.
-    pub fn point(&self, round: usize) -> Vector {
+    /// One coordinate of where a round asks, in standard units.
+    pub fn coordinate(&self, round: usize, j: usize) -> f64 {
         let dim = self.centre.len();
-        let (probe, sign) = self.probe_of(round).unwrap_or((0, 0.0));
-        Vector::from_fn(dim, |j, _| self.centre[j] + sign * self.probes[probe * dim + j])
+        self.centre[j]
+            + Self::probe_of(round, dim)
+                .map_or(0.0, |(probe, sign)| sign * self.probes[probe * dim + j])
+    }
+
+    /// Where each round asks, less `origin`.
+    pub fn shifts(&self, origin: &Vector) -> Matrix {
+        Matrix::from_fn(origin.len(), self.counts.len(), |j, round| {
+            self.coordinate(round, j) - origin[j]
+        })
     }
 
     /// Count `people` reports in a round. The caller adds them to the sums that are returned, and
     /// their outer products to the triangle, if there is one.
     #[inline(always)]
     pub fn tally(&mut self, round: usize, people: u64) -> (&mut [f64], Option<&mut [f64]>) {
-        let (dim, is_central) = (self.centre.len(), self.probe_of(round).is_none());
+        let (dim, is_central) =
+            (self.centre.len(), Self::probe_of(round, self.centre.len()).is_none());
         self.count += people;
         self.counts[round] += people;
         (&mut self.sums[round * dim..][..dim], is_central.then_some(&mut self.squares))
     }
 
-    /// The mean standard gradient of a round.
-    pub fn mean(&self, round: usize, frame: &Frame) -> Vector {
-        let (dim, people) = (frame.dim(), self.counts[round].max(1) as f64);
-        Vector::from_fn(dim, |j, _| {
-            let known = if frame.has_known_slope() { self.centre[j] } else { 0.0 };
-            frame.offset[j] + frame.unit[j] * self.sums[round * dim + j] / people + known
+    /// The mean standard gradient of each round.
+    pub fn means(&self, frame: &Frame) -> Matrix {
+        Matrix::from_fn(frame.dim(), self.counts.len(), |j, round| {
+            let mean = self.sums[round * frame.dim() + j] / self.counts[round].max(1) as f64;
+            let theta = if frame.omits_theta() { self.coordinate(round, j) } else { 0.0 };
+            frame.offset[j] + frame.unit[j] * mean + theta
         })
     }
 
@@ -107,7 +118,7 @@ impl Epoch {
     pub fn scatter(&self, frame: &Frame) -> (Matrix, f64) {
         let dim = frame.dim();
         let (mut people, mut sum) = (0.0, Vector::zeros(dim));
-        for round in (0..self.counts.len()).filter(|&round| self.probe_of(round).is_none()) {
+        for round in (0..self.counts.len()).filter(|&round| Self::probe_of(round, dim).is_none()) {
             people += self.counts[round] as f64;
             sum.iter_mut().zip(&self.sums[round * dim..]).for_each(|(total, term)| *total += term);
         }
@@ -121,13 +132,16 @@ impl Epoch {
     pub fn contrasts(&self, frame: &Frame) -> Contrasts {
         let (dim, period, probes) = (frame.dim(), period(frame.dim()), self.probes());
         let (mut weights, mut responses) = (Vector::zeros(dim), Matrix::zeros(dim, dim));
+        let means = self.means(frame);
         for plus in (0..self.counts.len()).step_by(period) {
             let (minus, probe) = (plus + period / 2, plus / period % dim);
             let (above, below) = (self.counts[plus] as f64, self.counts[minus] as f64);
             let weight = 4.0 * above * below / (above + below).max(1.0);
-            let difference = self.mean(plus, frame) - self.mean(minus, frame);
+
             weights[probe] += weight;
-            responses.column_mut(probe).axpy(weight / 2.0, &difference, 1.0);
+            for j in 0..dim {
+                responses[(j, probe)] += weight * (means[(j, plus)] - means[(j, minus)]) / 2.0;
+            }
         }
         Contrasts {
             design: &probes * Matrix::from_diagonal(&weights) * probes.transpose(),

@@ -3,6 +3,7 @@
 //! In standard units the public bounds of every feature and of the outcome are ±1, and so is the
 //! largest score. The self-tuning rule works in them, which makes it equivariant.
 
+use crate::limits;
 use crate::linalg::{Matrix, Vector};
 use crate::mechanism::Mechanism;
 use crate::model::{Gradient, Score};
@@ -25,12 +26,16 @@ pub(crate) struct Frame {
     pub variance: f64,
     /// The slope of the mean gradient if the data filled their bounds evenly.
     pub first_slope: Vector,
+    /// A mean's slope is 1, unless an unknown share of the people has no value.
+    pub has_known_slope: bool,
+    /// Whether the outcome has public bounds.
+    has_bounds: bool,
     /// Whether θ is one number that must lie between -1 and 1.
     pub is_bounded: bool,
 }
 
 impl Frame {
-    pub fn new(gradient: &Gradient, mechanism: &Mechanism) -> Self {
+    pub fn new(gradient: &Gradient, mechanism: &Mechanism, expects_missing: bool) -> Self {
         let (dim, first) = (gradient.dim(), usize::from(gradient.design.intercept));
         let (y, largest, score) = (gradient.outcome_scale(), gradient.largest, gradient.score);
         let steepest = match score {
@@ -49,6 +54,8 @@ impl Frame {
             largest,
             variance: 0.0,
             first_slope: Vector::repeat(dim, steepest / 3.0),
+            has_known_slope: matches!(score, Score::Mean { .. }) && !expects_missing,
+            has_bounds: gradient.outcome.is_some(),
             is_bounded: gradient.outcome.is_some() && gradient.design.features.is_empty(),
         };
         if gradient.design.intercept {
@@ -81,8 +88,8 @@ impl Frame {
             .solve_upper_triangular_unchecked(&(Vector::from_column_slice(theta) - &self.origin))
     }
 
-    /// The mean's gradient is θ - y: its slope is known, and its reports leave θ out.
-    pub fn has_known_slope(&self) -> bool {
+    /// The mean's gradient is θ - y, and its reports leave θ out.
+    pub fn omits_theta(&self) -> bool {
         matches!(self.score, Score::Mean { .. })
     }
 
@@ -93,10 +100,36 @@ impl Frame {
             Score::Quantile { tau } => {
                 normal_density(normal_quantile(tau.max(1e-12))) / self.largest
             }
-            // The change over 1.5 in the log odds.
-            Score::Logistic => 1.5 * steepest.clamp(1e-3, 0.25),
+            // The change over 3 in the log odds near even odds, and over 1.5 in the tails.
+            Score::Logistic => {
+                let slope = steepest.clamp(1e-3, 0.25);
+                slope * (1.5 + 6.0 * slope)
+            }
             Score::Huber { .. } | Score::Mean { .. } => 0.8,
             Score::Custom { .. } => 0.5,
+        }
+    }
+
+    /// The least slope. Bounds say how flat the gradient can be, and otherwise only floats do.
+    pub fn flattest(&self) -> f64 {
+        if self.has_bounds { self.first_slope[0] * self.linear_range(1.0) / 4.0 } else { 1e-100 }
+    }
+
+    /// The nearest θ that the bounds allow.
+    pub fn project(&self, theta: &Vector) -> Vector {
+        let limit = if self.is_bounded { 1.0 } else { limits::MAGNITUDE };
+        theta.map(|value| value.clamp(-limit, limit))
+    }
+
+    /// How far the mean score typically bends away from its tangent at the widest probes, as a
+    /// share of the tangent's rise.
+    pub fn curvature(&self) -> f64 {
+        match self.score {
+            Score::Quantile { tau } => 0.3 + 0.6 * normal_quantile(tau.max(1e-12)).abs(),
+            Score::Logistic | Score::Custom { .. } => 0.3,
+            // Only clipped residuals bend it.
+            Score::Huber { clip, bounds } => 0.3 * (1.0 - clip / (bounds.1 - bounds.0)),
+            Score::Mean { .. } => 0.0,
         }
     }
 
@@ -111,7 +144,7 @@ impl Frame {
             *z = lanes!(|i| radius * unit * z[i] + middle * score[i]);
         }
         report[0] = lanes!(|i| self.features[0][1] * score[i]);
-        if self.has_known_slope() {
+        if self.omits_theta() {
             report[0] = lanes!(|i| report[0][i] + (theta[0][i] - self.origin[0]));
         }
     }

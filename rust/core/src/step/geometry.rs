@@ -7,36 +7,37 @@
 use super::{Epoch, Frame};
 use crate::linalg::{Matrix, Spectrum, Vector};
 
+/// No probe is more than this many times as long as the widest in the steepest direction.
+const LONGEST: f64 = 4.0;
+
 pub struct Geometry {
     pub slope: Matrix,
     pub spectrum: Spectrum,
     /// g.
     pub steepest: f64,
-    /// The distance of the widest probes: half of the linear range.
+    /// The distance of the widest probes.
     pub spread: f64,
 }
 
 impl Geometry {
     pub fn new(slope: Matrix, frame: &Frame) -> Self {
         let steepest = slope.diagonal().max();
-        let spread = knob!("SPREAD", 0.5) * frame.linear_range(steepest);
+        // More parameters leave fewer people for each probe, so the probes use more of the range.
+        let spread = (0.7 - 0.3 / (frame.dim() as f64).sqrt()) * frame.linear_range(steepest);
         Self { spectrum: Spectrum::of(&slope), slope, steepest, spread }
     }
 
-    pub fn squared_distance(&self, shift: &Vector) -> f64 {
-        self.steepest * shift.dot(&(&self.slope * shift))
+    /// The reach of each column: its squared distance, over the squared spread.
+    pub fn reaches(&self, moves: &Matrix) -> Vector {
+        (&self.slope * moves).component_mul(moves).row_sum_tr()
+            * (self.steepest / self.spread.powi(2))
     }
 
-    /// The mean squared distance of an epoch's probes from its centre.
-    pub fn squared_width(&self, epoch: &Epoch) -> f64 {
-        let probes = epoch.probes();
-        self.steepest * probes.dot(&(&self.slope * &probes)) / probes.nrows() as f64
-    }
-
-    /// The mean squared distance of an epoch's probes from `centre`, in units of the spread.
-    pub fn squared_reach(&self, epoch: &Epoch, centre: &Vector) -> f64 {
-        let squared = self.squared_distance(&(epoch.centre() - centre)) + self.squared_width(epoch);
-        squared / (self.spread * self.spread)
+    /// The mean reach of an epoch's probes, from `centre`.
+    pub fn reach_of_probes(&self, epoch: &Epoch, centre: &Vector) -> f64 {
+        let shift =
+            Matrix::from_column_slice(centre.len(), 1, (epoch.centre() - centre).as_slice());
+        self.reaches(&shift)[0] + self.reaches(&epoch.probes()).mean()
     }
 
     /// The length in θ of a probe along an eigenvector, whose distance is `share` of the spread.
@@ -44,7 +45,6 @@ impl Geometry {
     /// A direction may be flat because it moves few people, and those by a lot. A long probe would
     /// then find it flatter still, and grow without end, so the length has a cap.
     pub fn probe_length(&self, eigenvalue: f64, share: f64) -> f64 {
-        self.spread / self.steepest
-            * (share * (self.steepest / eigenvalue).sqrt()).min(knob!("CAP", 4.0))
+        self.spread / self.steepest * (share * (self.steepest / eigenvalue).sqrt()).min(LONGEST)
     }
 }

@@ -3,6 +3,7 @@
 mod epoch;
 mod frame;
 mod geometry;
+mod learning;
 mod marks;
 mod polynomial;
 mod tuner;

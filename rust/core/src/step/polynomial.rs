@@ -37,8 +37,9 @@ impl PolynomialStep {
     #[inline(always)]
     fn sizes(&self, done: u64) -> Lanes<PAGE> {
         let index = lanes!(PAGE, |i| done as f64 + f64::from(i as i32 + 1));
-        let logarithm = lanes!(PAGE, |i| math::ln(index[i]));
-        lanes!(PAGE, |i| self.c * math::exp(-self.gamma * logarithm[i]))
+        let logarithm = math::ln(&index);
+        let decay = math::exp(&lanes!(PAGE, |i| -self.gamma * logarithm[i]));
+        lanes!(PAGE, |i| self.c * decay[i])
     }
 }
 
@@ -59,8 +60,8 @@ impl<const L: usize> Sums<L> {
     #[inline(always)]
     pub fn add(&mut self, theta: &Lanes<L>, step: f64) {
         self.partial = lanes!(|i| self.partial[i] + (theta[i] - self.centre[i]));
-        self.squares = lanes!(|i| self.squares[i] + self.partial[i] * self.partial[i]);
-        self.moment = lanes!(|i| self.moment[i] + step * self.partial[i]);
+        self.squares = lanes!(|i| self.partial[i].mul_add(self.partial[i], self.squares[i]));
+        self.moment = lanes!(|i| self.partial[i].mul_add(step, self.moment[i]));
     }
 
     fn recentred(&self, steps: u64) -> Self {

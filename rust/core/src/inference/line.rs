@@ -1,0 +1,121 @@
+//! The line through the reports of the self-tuning rule, and its root θ̂ = θ̄ - Ĝ⁻¹Z̄.
+//!
+//! θ̄ and Z̄ are weighted means over the rounds. All is in standard units.
+
+use super::slope::{Slope, trust};
+use crate::linalg::{Matrix, Vector, symmetric_part};
+use crate::step::{Epoch, Frame, Geometry};
+
+/// Keeps a variance positive when the reports do not vary.
+const LEAST_VARIANCE: f64 = 1e-24;
+
+/// Vectors have an entry, and matrices a column, for each round.
+pub(super) struct Line {
+    pub slope: Slope,
+    pub inverse_slope: Matrix,
+    /// S, the covariance of one report.
+    pub noise: Matrix,
+    pub people: Vector,
+    /// The weight of one report: before the correction for curvature, and in θ̄ and Z̄.
+    pub trust: Vector,
+    pub weights: Vector,
+    /// How far each round's mean gradient is from the fit.
+    pub residuals: Matrix,
+    /// The squared bias that curvature may have left in Z̄, over the variance of a report.
+    pub bias: f64,
+    pub average: Vector,
+    pub root: Vector,
+}
+
+impl Line {
+    /// `centre` is the tuner's latest, and `guide` its geometry. It needs one whole epoch.
+    pub fn fit(epochs: &[Epoch], centre: &Vector, guide: &Geometry, frame: &Frame) -> Option<Self> {
+        epochs.iter().find(|epoch| epoch.count >= epoch.length())?;
+        let (dim, rounds) = (frame.dim(), Epoch::rounds(frame.dim()));
+        let scatters: Vec<_> = epochs.iter().map(|epoch| epoch.scatter(frame)).collect();
+        let variance = pool(&scatters, |_| 1.0).trace() / dim as f64;
+        let slope = Slope::fit(epochs, centre, guide, variance.max(LEAST_VARIANCE), frame);
+        let geometry = Geometry::new(symmetric_part(&slope.estimate), frame);
+
+        let mut shifts = Matrix::zeros(dim, epochs.len() * rounds);
+        let mut residuals = shifts.clone();
+        for (k, epoch) in epochs.iter().enumerate() {
+            shifts.columns_mut(k * rounds, rounds).copy_from(&epoch.shifts(centre));
+            residuals.columns_mut(k * rounds, rounds).copy_from(&epoch.means(frame));
+        }
+        residuals -= &slope.estimate * &shifts;
+        let counts = epochs.iter().flat_map(|epoch| &epoch.counts).map(|&count| count as f64);
+        let people = Vector::from_iterator(shifts.ncols(), counts);
+
+        // A known slope holds at any distance.
+        let reaches = geometry.reaches(&shifts) * if frame.has_known_slope { 0.0 } else { 1.0 };
+        // A kink at the root biases the probes alone. Covariates smooth a kink.
+        let probe_weight =
+            if frame.has_known_slope { 1.0 } else { 1.0 - 0.3 / (dim as f64).sqrt() };
+        let is_probe = |round: usize| Epoch::probe_of(round % rounds, dim).is_some();
+        let trust = reaches.map_with_location(|round, _, reach| {
+            trust(reach) * if is_probe(round) { probe_weight } else { 1.0 }
+        });
+        // Round 1 of an epoch asks at its centre.
+        let noise = pool(&scatters, |k| trust[k * rounds + 1].powi(2));
+        let variance = noise[(0, 0)].max(LEAST_VARIANCE);
+
+        // Curvature moves a round's mean in proportion to its reach. A ridge regression on the
+        // reach takes out as much of that as the reports can measure.
+        let (mass, typical_bend) =
+            (trust.component_mul(&people), frame.curvature() * geometry.spread);
+        let mean_reach = mass.dot(&reaches) / mass.sum();
+        let excess = reaches.add_scalar(-mean_reach);
+        let precision = mass.dot(&excess.component_mul(&excess)) + variance / typical_bend.powi(2);
+        let leverage = trust.component_mul(&excess) / precision;
+        let weights = &trust / mass.sum() - &leverage * mean_reach;
+        let shares = weights.component_mul(&people);
+        let (level, bend) = (&residuals * &shares, &residuals * leverage.component_mul(&people));
+        residuals -=
+            bend * reaches.transpose() + &level * Vector::repeat(people.len(), 1.0).transpose();
+
+        let inverse_slope = slope.estimate.clone().try_inverse()?;
+        Some(Self {
+            bias: (typical_bend * shares.dot(&reaches)).powi(2) / variance,
+            average: centre + shifts * shares,
+            root: centre - &inverse_slope * level,
+            slope,
+            inverse_slope,
+            noise,
+            people,
+            trust,
+            weights,
+            residuals,
+        })
+    }
+
+    /// Merge neighbouring rounds into blocks of at least `length` people. Returns each block's
+    /// weighted sum of residuals, and its variance over that of a report.
+    pub fn blocks(&self, weights: &Vector, length: f64) -> (Matrix, Vector) {
+        let (dim, mut room) = (self.root.len(), 0.0);
+        let (mut sums, mut variances) = (Vec::new(), Vec::new());
+        for (round, &people) in self.people.iter().enumerate().filter(|(_, people)| **people > 0.0)
+        {
+            if room <= 0.0 {
+                room = length;
+                sums.resize(sums.len() + dim, 0.0);
+                variances.push(0.0);
+            }
+            let (last, share) = (variances.len() - 1, weights[round] * people);
+            (0..dim).for_each(|j| sums[last * dim + j] += share * self.residuals[(j, round)]);
+            variances[last] += share * weights[round];
+            room -= people;
+        }
+        (Matrix::from_vec(dim, variances.len(), sums), Vector::from_vec(variances))
+    }
+}
+
+/// The weighted covariance, from each epoch's sum of squares and degrees of freedom.
+fn pool(scatters: &[(Matrix, f64)], weight: impl Fn(usize) -> f64) -> Matrix {
+    let (mut sum, mut freedom) = (&scatters[0].0 * 0.0, 0.0);
+    for (k, (scatter, count)) in scatters.iter().enumerate() {
+        sum += scatter * weight(k);
+        freedom += count * weight(k);
+    }
+    sum / freedom
+}
