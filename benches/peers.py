@@ -103,7 +103,7 @@ def table1():
 def table2():
     peer, paper, tuned = per_unit(
         numba_run(numba_loops.regression, TABLE2_PEOPLE.coef, 1),
-        study(median_regression(4), TABLE2_PEOPLE, 16, **PAPER_LAPLACE),
+        study(median_regression(4), TABLE2_PEOPLE, 32, **PAPER_LAPLACE),
         study(median_regression(4), TABLE2_PEOPLE, 16),
     )
     compare("`simulate`, Table 2", paper, "Numba loop", peer, 8)
@@ -243,7 +243,7 @@ def memory():
         figures = f"{(after - before) / 1e6:.1f} MB more", "the input", f"{size / 1e6:.0f} MB"
         row(f"memory of `fit`, {work}", *figures, copies, verdict("≤ 1", copies <= 1))
     for work, step in [("Table 1", "ld.PolynomialStep()"), ("self-tuning", "'auto'")]:
-        options = f"n=10**8, runs=16, epsilon=1, step={step}"
+        options = f"n=10**8, runs=32, epsilon=1, step={step}"
         before, after = peak_bytes("", f"ld.simulate({median}, ld.populations.Normal(), {options})")
         figures = f"{after / 1e6:.1f} MB in all", "after the imports", f"{before / 1e6:.1f} MB"
         row(

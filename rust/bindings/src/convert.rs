@@ -61,8 +61,8 @@ impl Column for Strided<'_> {
         self.0.len()
     }
 
-    fn get(&self, row: usize) -> f64 {
-        self.0[row]
+    fn get(&self, row: usize) -> &f64 {
+        &self.0[row]
     }
 }
 

@@ -76,7 +76,7 @@ impl Estimator {
         match &mut self.chains[part] {
             Chain::Polynomial(averager) => {
                 frame.decode(&averager.theta, report);
-                averager.step(&self.plan.settings.step.unwrap_or_default(), report);
+                averager.step(&self.plan.settings.step.unwrap_or_default(), |j| report[j]);
             }
             Chain::Tuned(tuner) => tuner.record(slot, 1, frame, |sums, squares| {
                 sums.iter_mut().zip(&*report).for_each(|(sum, z)| *sum += z[0]);

@@ -228,10 +228,8 @@ impl Fit {
         let mut spread = x.clone();
         let predict = |row: usize| {
             progress.check()?;
-            record.iter_mut().zip(columns).for_each(|(value, column)| value[0] = column.get(row));
-            for (j, feature) in
-                (usize::from(gradient.design.intercept)..).zip(&gradient.design.features)
-            {
+            record.iter_mut().zip(columns).for_each(|(value, column)| value[0] = *column.get(row));
+            for (j, feature) in (gradient.design.first_slope()..).zip(&gradient.design.features) {
                 x[j] = feature.value(&record)[0];
             }
             spread.gemv(1.0, &part.covariance, &x, 0.0);

@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::error::ensure;
-use crate::simd::{Lanes, PAGE, any};
+use crate::simd::{Lanes, PAGE, any, prefetch};
+
+/// How many rows ahead memory is asked for.
+const LOOKAHEAD: usize = 96;
 
 /// One variable, for every person. Implement it to read data where it lies.
 pub trait Column: Sync {
@@ -12,19 +15,22 @@ pub trait Column: Sync {
     fn rows(&self) -> usize;
 
     /// One person's value.
-    fn get(&self, row: usize) -> f64;
+    fn get(&self, row: usize) -> &f64;
 
     /// The values from row `first` on.
     fn read(&self, first: usize, values: &mut [f64]) {
         for (row, value) in (first..).zip(values) {
-            *value = self.get(row);
+            *value = *self.get(row);
         }
     }
 
-    /// The values in these rows.
+    /// The values in the first of these rows. The rest will be wanted next.
     fn gather(&self, rows: &[usize], values: &mut [f64]) {
-        for (&row, value) in rows.iter().zip(values) {
-            *value = self.get(row);
+        for (k, (&row, value)) in rows.iter().zip(values).enumerate() {
+            if let Some(&later) = rows.get(k + LOOKAHEAD) {
+                prefetch(self.get(later));
+            }
+            *value = *self.get(row);
         }
     }
 }
@@ -34,8 +40,8 @@ impl<T: AsRef<[f64]> + Sync> Column for T {
         self.as_ref().len()
     }
 
-    fn get(&self, row: usize) -> f64 {
-        self.as_ref()[row]
+    fn get(&self, row: usize) -> &f64 {
+        &self.as_ref()[row]
     }
 
     fn read(&self, first: usize, values: &mut [f64]) {

@@ -12,6 +12,9 @@ const PARCELS: usize = 16;
 /// More threads than this would only wait for the one that uses the rows.
 const THREADS: usize = 4;
 
+/// So few rows stay in the cache from one column to the next.
+const STRIP: usize = 256;
+
 type Visitor<'a> = &'a mut (dyn FnMut(&[&dyn Column]) -> Result<()> + Send);
 
 /// Some rows' values, column after column.
@@ -35,7 +38,6 @@ pub(crate) fn visit(
     mut visitor: Visitor,
 ) -> Result<()> {
     let (shuffle, simd) = (Shuffle::new(columns[0].rows(), seed), Simd::widest());
-    // A parcel's rows stay in the cache from one column to the next.
     let groups = (64 / columns.len()).clamp(1, shuffle.groups());
     let count = PARCELS.min(shuffle.groups().div_ceil(groups));
     let threads = if count < PARCELS { 1 } else { parallel::thread_count(threads)?.min(THREADS) };
@@ -52,8 +54,11 @@ pub(crate) fn visit(
                 || shuffle.rows(first..first + groups, rows),
             );
             values.resize(columns.len() * rows.len(), 0.0);
-            for (column, values) in columns.iter().zip(values.chunks_mut(rows.len().max(1))) {
-                column.gather(rows, values);
+            for start in (0..rows.len()).step_by(STRIP) {
+                for (column, values) in columns.iter().zip(values.chunks_mut(rows.len())) {
+                    column
+                        .gather(&rows[start..], &mut values[start..rows.len().min(start + STRIP)]);
+                }
             }
             Ok(())
         }

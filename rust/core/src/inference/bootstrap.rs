@@ -177,7 +177,7 @@ impl PathBootstrap {
         let (mut params, mut buffer) = (Vec::new(), [0.0; 1024]);
         for (j, column) in path.iter().enumerate() {
             // Sums around a late iterate do not cancel.
-            let centre = column.get(steps - 1);
+            let centre = *column.get(steps - 1);
             let mut sum = |start: usize| -> Result<f64> {
                 let (end, mut partial) = (steps.min(start + length), [0.0; 8]);
                 for first in (start..end).step_by(buffer.len()) {

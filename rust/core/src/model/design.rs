@@ -179,8 +179,14 @@ impl Design {
         Ok(Self { intercept, features, columns: covariates.len() })
     }
 
+    /// The index of the first feature's parameter.
+    #[inline(always)]
+    pub fn first_slope(&self) -> usize {
+        usize::from(self.intercept)
+    }
+
     pub fn dim(&self) -> usize {
-        usize::from(self.intercept) + self.features.len()
+        self.first_slope() + self.features.len()
     }
 }
 

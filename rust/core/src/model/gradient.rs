@@ -85,17 +85,43 @@ impl Gradient {
         self.design.columns + 1
     }
 
+    /// Whether the score says only on which side of the prediction the outcome is.
+    pub fn is_quantile(&self) -> bool {
+        matches!(self.score, Score::Quantile { .. })
+    }
+
     /// Whether the point is always ±1.
     pub fn is_sign(&self) -> bool {
-        matches!(self.score, Score::Quantile { .. }) && self.design.features.is_empty()
+        self.is_quantile() && self.design.features.is_empty()
     }
 
     pub fn outcome_scale(&self) -> Scale {
         self.outcome.map_or(Scale::UNIT, |bounds| bounds.scale(self.design.intercept))
     }
 
-    /// Map the gradient at θ, which is in the data's units, to a point of [-1, 1]^d. The last of
-    /// the `draws` dithers the outcome, if there is a resolution.
+    /// θ is in the data's units.
+    #[inline(always)]
+    pub fn prediction<const L: usize>(&self, theta: &[Lanes<L>], record: &[Lanes<L>]) -> Lanes<L> {
+        let mut prediction = if self.design.intercept { theta[0] } else { Lanes::ZERO };
+        for (slope, feature) in theta[self.design.first_slope()..].iter().zip(&self.design.features)
+        {
+            let x = feature.value(record);
+            prediction = lanes!(|i| slope[i].mul_add(x[i], prediction[i]));
+        }
+        prediction
+    }
+
+    /// The last of the `draws` dithers the outcome, if there is a resolution.
+    #[inline(always)]
+    pub fn outcome<const L: usize>(&self, record: &[Lanes<L>], draws: &[Lanes<L>]) -> Lanes<L> {
+        let y = &record[self.design.columns];
+        match (self.resolution, draws.last()) {
+            (Some(resolution), Some(uniform)) => lanes!(|i| y[i] + resolution * (uniform[i] - 0.5)),
+            _ => *y,
+        }
+    }
+
+    /// Map the gradient at θ to a point of [-1, 1]^d.
     #[inline(always)]
     pub fn point<const L: usize>(
         &self,
@@ -104,20 +130,22 @@ impl Gradient {
         draws: &[Lanes<L>],
         point: &mut [Lanes<L>],
     ) {
-        let first = usize::from(self.design.intercept);
-        let mut prediction = if self.design.intercept { theta[0] } else { Lanes::ZERO };
-        for (j, feature) in (first..).zip(&self.design.features) {
-            let (x, slope) = (feature.value(record), &theta[j]);
-            prediction = lanes!(|i| prediction[i] + slope[i] * x[i]);
-            point[j] = lanes!(|i| (x[i] - feature.scale.middle) * feature.inverse_radius);
-        }
-        let mut y = record[self.design.columns];
-        if let (Some(resolution), Some(uniform)) = (self.resolution, draws.last()) {
-            y = lanes!(|i| y[i] + resolution * (uniform[i] - 0.5));
-        }
-        let score = self.score.of(&prediction, &y);
-        for x in &mut point[first..] {
-            *x = lanes!(|i| x[i] * (score[i] * self.inverses[1]));
+        let score = self.score.of(&self.prediction(theta, record), &self.outcome(record, draws));
+        self.point_of(&score, record, point);
+    }
+
+    #[inline(always)]
+    pub fn point_of<const L: usize>(
+        &self,
+        score: &Lanes<L>,
+        record: &[Lanes<L>],
+        point: &mut [Lanes<L>],
+    ) {
+        for (coordinate, feature) in
+            point[self.design.first_slope()..].iter_mut().zip(&self.design.features)
+        {
+            let (x, factor) = (feature.value(record), feature.inverse_radius * self.inverses[1]);
+            *coordinate = lanes!(|i| (x[i] - feature.scale.middle) * (score[i] * factor));
         }
         if self.design.intercept {
             point[0] = lanes!(|i| (score[i] - self.centred.middle) * self.inverses[0]);

@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::{Draw, Noise, Seed};
-use crate::simd::{Lanes, lanes, math};
+use crate::simd::{Lanes, lanes, math, staged};
 
 /// `L` independent generators.
 #[derive(Clone, Copy)]
@@ -56,6 +56,7 @@ impl<const L: usize> FastRng<L> {
 impl<const L: usize> Noise<L> for FastRng<L> {
     #[inline(always)]
     fn fill(&mut self, kinds: &[Draw], draws: &mut [Lanes<L>]) {
+        let mut spare = None;
         for (kind, draw) in kinds.iter().zip(draws) {
             *draw = match *kind {
                 Draw::Coarse | Draw::Fine => self.uniform(),
@@ -65,11 +66,22 @@ impl<const L: usize> Noise<L> for FastRng<L> {
                     let words = self.words();
                     lanes!(|i| math::select(words[i] < threshold, 1.0, 0.0))
                 }
-                // The continuous law, which differs from the discrete one by less than a step.
+                // The real noise lies on a grid of 2⁻²⁴ of its scale. Single precision is as fine,
+                // so half a word is enough.
                 Draw::Laplace(scale) => {
-                    let words = self.words();
-                    let size = math::ln(&lanes!(|i| unit(words[i])));
-                    lanes!(|i| f64::from_bits((scale as f64 * size[i]).to_bits() ^ words[i] << 63))
+                    let bits = match spare.take() {
+                        Some(bits) => bits,
+                        None => {
+                            let words = self.words();
+                            spare = Some(lanes!(|i| (words[i] >> 32) as u32));
+                            lanes!(|i| words[i] as u32)
+                        }
+                    };
+                    let noise = staged(lanes!(|i| {
+                        let uniform = ((bits[i] >> 1) as i32 as f32 + 0.5) / (1u32 << 31) as f32;
+                        f32::from_bits(math::ln_single(uniform).to_bits() ^ bits[i] << 31)
+                    }));
+                    lanes!(|i| scale as f64 * f64::from(noise[i]))
                 }
             };
         }

@@ -1,4 +1,4 @@
-//! The choice of an instruction set at run time. This is the crate's only `unsafe`.
+//! The choice of an instruction set at run time. This file has the crate's only `unsafe`.
 #![allow(unsafe_code)]
 
 use std::str::FromStr;
@@ -75,6 +75,17 @@ impl FromStr for Simd {
             let names: Vec<_> = Self::available().map(Self::name).collect();
             invalid!("simd must be one of {names:?} on this machine, got {name:?}")
         })
+    }
+}
+
+/// Ask for a value's cache line, without waiting for it.
+#[inline(always)]
+pub(crate) fn prefetch(_value: &f64) {
+    // SAFETY: every x86-64 processor has SSE, and a prefetch changes no state.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(_value).cast());
     }
 }
 

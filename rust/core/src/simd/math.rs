@@ -78,6 +78,19 @@ pub fn ln<const L: usize>(x: &Lanes<L>) -> Lanes<L> {
     lanes!(|i| ratio[i].mul_add(series[i], exponent[i] * LN_2))
 }
 
+/// The same in single precision, at a third of the cost.
+#[inline(always)]
+pub fn ln_single(x: f32) -> f32 {
+    use std::f32::consts::{FRAC_1_SQRT_2, LN_2};
+    let shifted = x.to_bits() + (1f32.to_bits() - FRAC_1_SQRT_2.to_bits());
+    let mantissa = f32::from_bits((shifted & ((1 << 23) - 1)) + FRAC_1_SQRT_2.to_bits());
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = ratio * ratio;
+    let series =
+        square.mul_add(2.0 / 7.0, 2.0 / 5.0).mul_add(square, 2.0 / 3.0).mul_add(square, 2.0);
+    ratio.mul_add(series, ((shifted >> 23) as i32 - 127) as f32 * LN_2)
+}
+
 /// eˣ, with x clipped to ±700.
 #[inline(always)]
 pub fn exp<const L: usize>(x: &Lanes<L>) -> Lanes<L> {
@@ -183,12 +196,20 @@ fn rational<const L: usize>(x: &Lanes<L>, coefficients: &[[f64; 8]; 2]) -> Lanes
 }
 
 /// The standard normal quantile of each probability.
+///
+/// A caller who will only compare it with a `mark` may get another number on the same side of the
+/// mark. That usually saves the tails, which cost more than the centre.
 #[inline(always)]
-pub fn normal_quantile<const L: usize>(p: &Lanes<L>) -> Lanes<L> {
+pub fn normal_quantile<const L: usize>(p: &Lanes<L>, mark: Option<&Lanes<L>>) -> Lanes<L> {
     let q = lanes!(|i| p[i] - 0.5);
     let ratio = rational(&staged(lanes!(|i| 0.180625 - q[i] * q[i])), &CENTRE);
     let centre = lanes!(|i| q[i] * ratio[i]);
-    if !any::<L>(|i| q[i].abs() > 0.425) {
+    let needs_tails = match mark {
+        // In the tails both the truth and the centre's formula are beyond ±1.439.
+        Some(mark) => any::<L>(|i| (q[i].abs() > 0.425) & (mark[i] * q[i] > 1.43 * q[i].abs())),
+        None => any::<L>(|i| q[i].abs() > 0.425),
+    };
+    if !needs_tails {
         return centre;
     }
     let logarithm = ln(&lanes!(|i| select(q[i] < 0.0, p[i], 1.0 - p[i])));
@@ -221,15 +242,30 @@ mod tests {
             );
             assert_eq!(floor(x), x.floor());
         }
+        for x in grid(-22.0, 0.0).map(|x| libm::exp(x) as f32) {
+            assert!((ln_single(x) - libm::logf(x)).abs() <= 3e-7 * libm::logf(x).abs(), "ln({x})");
+        }
         for x in grid(-0.5, 0.5) {
             assert!((sin_pi(&Lanes([x]))[0] - libm::sin(PI * x)).abs() < 1e-15, "sin_pi({x})");
         }
     }
 
     #[test]
+    fn a_mark_never_changes_sides() {
+        for (z, mark) in grid(-8.0, 8.0)
+            .flat_map(|z| [-3.1, -1.429, 0.1, 1.429, 1.44, 3.1].map(|mark| (z, mark)))
+        {
+            let p = Lanes([normal_cdf(z)]);
+            let [rough, exact] =
+                [Some(&Lanes([mark])), None].map(|mark| normal_quantile(&p, mark)[0]);
+            assert_eq!(rough <= mark, exact <= mark, "{z} beside {mark}");
+        }
+    }
+
+    #[test]
     fn normal_quantile_inverts_the_distribution_function() {
         for z in grid(-30.0, 3.0) {
-            assert!((normal_quantile(&Lanes([normal_cdf(z)]))[0] - z).abs() < 1e-12, "{z}");
+            assert!((normal_quantile(&Lanes([normal_cdf(z)]), None)[0] - z).abs() < 1e-12, "{z}");
         }
     }
 }

@@ -11,6 +11,7 @@ pub(crate) mod math;
 use std::ops::{Deref, DerefMut};
 
 pub use dispatch::Simd;
+pub(crate) use dispatch::prefetch;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// The number of people who are processed side by side.

@@ -137,11 +137,13 @@ impl Law {
         Some([density / scale, steepest / (scale * scale)])
     }
 
+    /// With a `mark`, a draw need only be on the right side of it.
     #[inline(always)]
     pub(super) fn sample<const L: usize>(
         &self,
         cut: &Truncation,
         rng: &mut FastRng<L>,
+        mark: Option<&Lanes<L>>,
     ) -> Lanes<L> {
         let ((loc, scale), u) = (self.location_and_scale(), rng.uniform());
         let z = match *self {
@@ -162,20 +164,26 @@ impl Law {
                 let sine = math::sin_pi(&lanes!(|i| turn[i] - 0.5));
                 lanes!(|i| (df * (power[i] - 1.0)).abs().sqrt() * sine[i])
             }
-            Self::Normal { .. } | Self::LogNormal { .. } | Self::TruncatedNormal { .. } => {
+            Self::Normal { .. } => match mark {
+                Some(mark) => {
+                    math::normal_quantile(&u, Some(&lanes!(|i| (mark[i] - loc) * (1.0 / scale))))
+                }
+                None => math::normal_quantile(&u, None),
+            },
+            Self::LogNormal { .. } | Self::TruncatedNormal { .. } => {
                 let p = lanes!(|i| math::clip(
-                    cut.before + cut.mass * u[i],
+                    u[i].mul_add(cut.mass, cut.before),
                     1e-300,
                     1.0 - f64::EPSILON / 2.0
                 ));
-                let z = math::normal_quantile(&p);
+                let z = math::normal_quantile(&p, None);
                 match *self {
                     Self::LogNormal { sigma, .. } => math::exp(&lanes!(|i| sigma * z[i])),
                     _ => z,
                 }
             }
         };
-        lanes!(|i| loc + scale * cut.sign * z[i])
+        lanes!(|i| z[i].mul_add(scale * cut.sign, loc))
     }
 }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::law::{Law, Truncation};
 use crate::error::ensure;
-use crate::model::{Model, Score};
+use crate::model::{Gradient, Model, Score};
 use crate::random::FastRng;
 use crate::rows::{self, Column, Source};
 use crate::settings::Plan;
@@ -145,17 +145,29 @@ impl<'a> Sampler<'a> {
         }
     }
 
+    /// Draw `L` people. If `asked` is a quantile's gradient and its θ, the outcome need only be on
+    /// the right side of the prediction.
     #[inline(always)]
-    pub fn sample<const L: usize>(&self, rng: &mut FastRng<L>, record: &mut [Lanes<L>]) {
+    pub fn sample<const L: usize>(
+        &self,
+        rng: &mut FastRng<L>,
+        record: &mut [Lanes<L>],
+        asked: Option<(&Gradient, &[Lanes<L>])>,
+    ) {
         match self {
             Self::Laws { coef, covariates, noise } => {
                 let mut y = Lanes::<L>::splat(coef[0]);
                 for ((x, (law, cut)), slope) in record.iter_mut().zip(covariates).zip(&coef[1..]) {
-                    *x = law.sample(cut, rng);
-                    y = lanes!(|i| y[i] + slope * x[i]);
+                    *x = law.sample(cut, rng, None);
+                    y = lanes!(|i| x[i].mul_add(*slope, y[i]));
                 }
                 record[covariates.len()] = if let Some((law, cut)) = noise {
-                    let noise = law.sample(cut, rng);
+                    let mut mark = None;
+                    if let Some((gradient, theta)) = asked {
+                        let prediction = gradient.prediction(theta, record);
+                        mark = Some(lanes!(|i| prediction[i] - y[i]));
+                    }
+                    let noise = law.sample(cut, rng, mark.as_ref());
                     lanes!(|i| y[i] + noise[i])
                 } else {
                     let (u, chance) = (rng.uniform(), math::logistic(&y));
@@ -198,7 +210,7 @@ pub(super) struct Crowd<'a> {
 impl Source for Crowd<'_> {
     #[inline(always)]
     fn fill(&mut self, _: Range<usize>, record: &mut [Lanes<PAGE>]) -> Result<()> {
-        self.sampler.sample(&mut self.rng, record);
+        self.sampler.sample(&mut self.rng, record, None);
         Ok(())
     }
 }

@@ -75,9 +75,14 @@ impl Runner<'_> {
     ) -> Result<()> {
         let (plan, size) = (&**self.plan, self.plan.settings.batch_size);
         let (mut people, mut sum) = (Workspace::<L>::new(plan), vec![Lanes::ZERO; plan.dim()]);
+        let compares = part.gradient.is_quantile() && part.gradient.resolution.is_none();
         for _ in 0..steps {
             for member in 0..size {
-                self.sampler.sample(rng, &mut people.record);
+                self.sampler.sample(
+                    rng,
+                    &mut people.record,
+                    compares.then_some((&part.gradient, &paths.theta)),
+                );
                 rng.fill(&plan.draws, &mut people.draws);
                 part.gradient.point(&paths.theta, &people.record, &people.draws, &mut people.point);
                 people.privatize(plan, member);
@@ -85,7 +90,11 @@ impl Runner<'_> {
                 self.progress.check()?;
             }
             part.frame.decode(&paths.theta, &mut people.report);
-            paths.step(rule, &people.report);
+            paths.step(
+                rule,
+                #[inline(always)]
+                |j| people.report[j],
+            );
         }
         Ok(())
     }

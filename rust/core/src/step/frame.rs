@@ -36,7 +36,7 @@ pub(crate) struct Frame {
 
 impl Frame {
     pub fn new(gradient: &Gradient, mechanism: &Mechanism, expects_missing: bool) -> Self {
-        let (dim, first) = (gradient.dim(), usize::from(gradient.design.intercept));
+        let (dim, first) = (gradient.dim(), gradient.design.first_slope());
         let (y, largest, score) = (gradient.outcome_scale(), gradient.largest, gradient.score);
         let steepest = match score {
             Score::Quantile { .. } => 0.5 / largest,

@@ -109,17 +109,20 @@ impl<const L: usize> Averager<L> {
         Self { sums: theta.iter().map(sums).collect(), theta, steps: 0, marks, sizes: Vec::new() }
     }
 
+    /// Take a step. `gradient` gives each coordinate.
     #[inline(always)]
-    pub fn step(&mut self, rule: &PolynomialStep, gradient: &[Lanes<L>]) {
+    pub fn step(&mut self, rule: &PolynomialStep, gradient: impl Fn(usize) -> Lanes<L>) {
         if self.sizes.is_empty() {
             let (page, count) = self.stretch(rule);
             self.sizes.extend(page[..count].iter().rev());
         }
         let size = self.sizes.pop().unwrap_or(0.0);
         self.steps += 1;
-        for ((theta, sums), z) in self.theta.iter_mut().zip(&mut self.sums).zip(gradient) {
+        let step = self.steps as i64 as f64;
+        for (j, (theta, sums)) in self.theta.iter_mut().zip(&mut self.sums).enumerate() {
+            let z = gradient(j);
             *theta = lanes!(|i| theta[i] - size * z[i]);
-            sums.add(theta, self.steps as i64 as f64);
+            sums.add(theta, step);
         }
         if self.sizes.is_empty() {
             self.settle();
