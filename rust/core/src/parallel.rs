@@ -58,10 +58,12 @@ pub(crate) fn for_each<T>(
         // If the system refuses a thread, the others do its share.
         let spawn = |_| thread::Builder::new().spawn_scoped(scope, drain).ok();
         let helpers: Vec<_> = (1..threads).filter_map(spawn).collect();
-        drain()?;
         let join = |helper: thread::ScopedJoinHandle<_>| {
             helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         };
-        helpers.into_iter().try_for_each(join)
+        let outcomes = [drain()].into_iter().chain(helpers.into_iter().map(join));
+        // One thread's failure may interrupt the others, and is the better explanation.
+        let failures = outcomes.filter_map(Result::err);
+        failures.min_by_key(|error| *error == Error::Interrupted).map_or(Ok(()), Err)
     })
 }

@@ -1,76 +1,61 @@
 //! Rows in random order, without a copy of the data.
 //!
-//! Waiting for memory takes longer than all the rest of a fit. So rows are fetched in parcels, by
-//! several threads, while the last parcels are being used. The order does not depend on them.
+//! Waiting for memory takes longer than all the rest of a fit. So each of a few threads fetches a
+//! parcel of rows, and then uses it when its turn comes. The order does not depend on the threads.
+
+use std::ops::Range;
+use std::sync::{Condvar, Mutex};
 
 use crate::random::{Seed, Shuffle};
 use crate::rows::Column;
-use crate::{Result, Simd, parallel};
+use crate::{Error, Result, Simd, parallel};
 
-/// The parcels that are fetched between two meetings of the threads.
-const PARCELS: usize = 16;
-/// More threads than this would only wait for the one that uses the rows.
+/// More threads than this would only wait for their turn.
 const THREADS: usize = 4;
-
 /// So few rows stay in the cache from one column to the next.
 const STRIP: usize = 256;
-
-type Visitor<'a> = &'a mut (dyn FnMut(&[&dyn Column]) -> Result<()> + Send);
-
-/// Some rows' values, column after column.
-#[derive(Clone, Default)]
-struct Parcel {
-    rows: Vec<usize>,
-    values: Vec<f64>,
-}
-
-enum Task<'a, 'b> {
-    Use(&'a [Parcel], &'a mut Visitor<'b>),
-    /// The parcel that starts at this group of the order.
-    Fetch(usize, &'a mut Parcel),
-}
 
 /// Show `visitor` every row once, a parcel at a time. Every core may help if `threads` is `None`.
 pub(crate) fn visit(
     columns: &[&dyn Column],
     seed: &Seed,
     threads: Option<usize>,
-    mut visitor: Visitor,
+    visitor: impl FnMut(&[&dyn Column]) -> Result<()> + Send,
 ) -> Result<()> {
-    let (shuffle, simd) = (Shuffle::new(columns[0].rows(), seed), Simd::widest());
-    let groups = (64 / columns.len()).clamp(1, shuffle.groups());
-    let count = PARCELS.min(shuffle.groups().div_ceil(groups));
-    let threads = if count < PARCELS { 1 } else { parallel::thread_count(threads)?.min(THREADS) };
-    let work = |task: Task| match task {
-        Task::Use(parcels, visitor) => {
-            parcels.iter().filter(|parcel| !parcel.rows.is_empty()).try_for_each(|parcel| {
-                let values: Vec<&[f64]> = parcel.values.chunks(parcel.rows.len()).collect();
-                visitor(&values.iter().map(|column| column as &dyn Column).collect::<Vec<_>>())
-            })
+    let shuffle = Shuffle::new(columns[0].rows(), seed);
+    let groups = (128 / columns.len()).clamp(4, shuffle.groups());
+    let parcels = shuffle.groups().div_ceil(groups);
+    let threads = if parcels < 8 { 1 } else { parallel::thread_count(threads)?.min(THREADS) };
+    // Whose turn it is: nobody's while a parcel is in use, or once one has failed.
+    let (state, turn_ended) = (Mutex::new((Some(0), visitor)), Condvar::new());
+    parallel::for_each(0..parcels, threads, |parcel| {
+        let values = fetch(columns, &shuffle, parcel * groups..(parcel + 1) * groups);
+        let is_early = |(turn, _): &mut (Option<usize>, _)| turn.is_some_and(|turn| turn < parcel);
+        let Ok(mut state) = state.lock().and_then(|state| turn_ended.wait_while(state, is_early))
+        else {
+            return Err(Error::Interrupted);
+        };
+        // The others wake only once the lock is free, so this also covers a failure or a panic.
+        turn_ended.notify_all();
+        if state.0.take().is_none() {
+            return Err(Error::Interrupted);
         }
-        Task::Fetch(first, Parcel { rows, values }) => {
-            simd.run(
-                #[inline(always)]
-                || shuffle.rows(first..first + groups, rows),
-            );
-            values.resize(columns.len() * rows.len(), 0.0);
-            for start in (0..rows.len()).step_by(STRIP) {
-                for (column, values) in columns.iter().zip(values.chunks_mut(rows.len())) {
-                    column
-                        .gather(&rows[start..], &mut values[start..rows.len().min(start + STRIP)]);
-                }
-            }
-            Ok(())
+        state.1(&values.iter().map(|column| column as &dyn Column).collect::<Vec<_>>())?;
+        state.0 = Some(parcel + 1);
+        Ok(())
+    })
+}
+
+fn fetch(columns: &[&dyn Column], shuffle: &Shuffle, groups: Range<usize>) -> Vec<Vec<f64>> {
+    let rows = Simd::widest().run(
+        #[inline(always)]
+        || shuffle.rows(groups),
+    );
+    let mut values: Vec<_> = columns.iter().map(|_| vec![0.0; rows.len()]).collect();
+    for start in (0..rows.len()).step_by(STRIP) {
+        for (column, values) in columns.iter().zip(&mut values) {
+            column.gather(&rows[start..], &mut values[start..rows.len().min(start + STRIP)]);
         }
-    };
-    let (mut ready, mut next) = (vec![Parcel::default(); count], vec![Parcel::default(); count]);
-    for first in (0..shuffle.groups()).step_by(count * groups) {
-        let mut tasks = vec![Task::Use(&ready, &mut visitor)];
-        tasks.extend(
-            next.iter_mut().enumerate().map(|(k, parcel)| Task::Fetch(first + k * groups, parcel)),
-        );
-        parallel::for_each(tasks.into_iter(), threads, work)?;
-        std::mem::swap(&mut ready, &mut next);
     }
-    work(Task::Use(&ready, &mut visitor))
+    values
 }

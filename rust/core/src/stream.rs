@@ -70,7 +70,7 @@ pub fn fit(
     if shuffle {
         let order =
             seed.map_or_else(|| entropy().map(Seed), |seed| Ok(seed.child(Purpose::Shuffle, 0)))?;
-        shuffled::visit(data.columns, &order, threads, &mut take)?;
+        shuffled::visit(data.columns, &order, threads, take)?;
     } else {
         take(data.columns)?;
     }

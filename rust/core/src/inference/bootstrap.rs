@@ -5,12 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::ensure;
 use crate::linalg::Matrix;
 use crate::random::{FastRng, Purpose};
-use crate::rows::{self, Column};
 use crate::simd::{Lanes, Simd, lanes, math};
-use crate::step::default_block_length;
 use crate::{Progress, Result, Seed, limits, parallel};
 
 const L: usize = 32;
@@ -143,74 +140,4 @@ pub fn percentile_interval(estimate: f64, replicates: &mut [f64], level: f64) ->
     limits::check_probability("confidence_level", level)?;
     check_resamples(replicates.len(), 1)?;
     Ok(percentile_offsets(replicates, 1.0 - level).map(|offset| estimate + offset))
-}
-
-/// The block bootstrap of a stored path.
-#[derive(Clone, Debug)]
-pub struct PathBootstrap {
-    /// The mean of the iterates.
-    pub params: Vec<f64>,
-    /// The standard deviations of the bootstrap's law.
-    pub standard_errors: Vec<f64>,
-    /// The centred replicates of each coordinate in turn.
-    pub replicates: Vec<f64>,
-    /// The number of iterates in a block.
-    pub block_length: usize,
-}
-
-impl PathBootstrap {
-    /// Resample a path, given as one column for each coordinate. Blocks have ⌊n^0.75⌋ iterates by
-    /// default, and those after the last whole block count in the mean alone.
-    pub fn new(
-        path: &[&dyn Column],
-        block_length: Option<usize>,
-        resampling: &Resampling,
-    ) -> Result<Self> {
-        let (dim, steps) = (path.len(), rows::check(path, path.len())?);
-        check_resamples(resampling.count, dim)?;
-        ensure!(steps >= 2, "iterates must have at least 2 rows, got {steps}");
-        let length =
-            block_length.unwrap_or((default_block_length(steps as u64) as usize).min(steps / 2));
-        let least = (steps as u64 * dim as u64).div_ceil(limits::BLOCK_SUMS);
-        limits::check_count("block_length", length as u64, least, steps as u64 / 2)?;
-        let mut blocks = Matrix::zeros(dim, steps / length);
-        let (mut params, mut buffer) = (Vec::new(), [0.0; 1024]);
-        for (j, column) in path.iter().enumerate() {
-            // Sums around a late iterate do not cancel.
-            let centre = *column.get(steps - 1);
-            let mut sum = |start: usize| -> Result<f64> {
-                let (end, mut partial) = (steps.min(start + length), [0.0; 8]);
-                for first in (start..end).step_by(buffer.len()) {
-                    let values = &mut buffer[..(end - first).min(1024)];
-                    column.read(first, values);
-                    for eight in values.chunks(8) {
-                        partial
-                            .iter_mut()
-                            .zip(eight)
-                            .for_each(|(sum, value)| *sum += value - centre);
-                    }
-                    resampling.progress.check()?;
-                }
-                Ok(partial.iter().sum())
-            };
-            let sums = (0..steps).step_by(length).map(&mut sum).collect::<Result<Vec<_>>>()?;
-            let shift = sums.iter().sum::<f64>() / steps as f64;
-            ensure!(
-                sums.iter().all(|sum| (sum / length as f64).abs() <= limits::MAGNITUDE),
-                "iterates must be finite, between -1e100 and 1e100, but coordinate {j} is not: \
-                 the path may have diverged"
-            );
-            let covered = (blocks.ncols() * length) as f64;
-            for (block, sum) in blocks.row_mut(j).iter_mut().zip(sums) {
-                *block = (sum - length as f64 * shift) / covered;
-            }
-            params.push(centre + shift);
-        }
-        Ok(Self {
-            params,
-            standard_errors: blocks.row_iter().map(|row| row.norm()).collect(),
-            replicates: resampling.replicates(blocks.as_slice(), dim)?,
-            block_length: length,
-        })
-    }
 }

@@ -8,12 +8,14 @@ mod interval;
 mod line;
 mod self_normalized;
 mod slope;
+mod stored;
 mod tuned;
 
 pub(crate) use averaged::{estimate as estimate_averaged, trace as trace_averaged};
-pub use bootstrap::{Multiplier, PathBootstrap, Resampling, percentile_interval};
+pub use bootstrap::{Multiplier, Resampling, percentile_interval};
 pub(crate) use interval::Request;
 pub use interval::{Interval, Method};
+pub use stored::PathBootstrap;
 pub(crate) use tuned::{estimate as estimate_tuned, trace as trace_tuned};
 
 use crate::linalg::{Matrix, Vector};

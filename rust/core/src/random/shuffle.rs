@@ -32,9 +32,8 @@ impl Shuffle {
 
     /// The rows of some groups, in order. Groups past the last are empty.
     #[inline(always)]
-    pub fn rows(&self, groups: Range<usize>, order: &mut Vec<usize>) {
-        let mut found = 0;
-        order.resize(groups.len() * L, 0);
+    pub fn rows(&self, groups: Range<usize>) -> Vec<usize> {
+        let (mut order, mut found) = (vec![0; groups.len() * L], 0);
         for group in groups.start..groups.end.min(self.groups()) {
             for &row in self.permute((group * L) as u64).iter() {
                 order[found] = row as usize;
@@ -42,6 +41,7 @@ impl Shuffle {
             }
         }
         order.truncate(found);
+        order
     }
 
     #[inline(always)]
@@ -71,9 +71,7 @@ mod tests {
     use super::*;
 
     fn order(rows: usize, seed: u64) -> Vec<usize> {
-        let mut order = Vec::new();
-        Shuffle::new(rows, &Seed::from(seed)).rows(0..rows + 20, &mut order);
-        order
+        Shuffle::new(rows, &Seed::from(seed)).rows(0..rows + 20)
     }
 
     #[test]

@@ -201,12 +201,16 @@ fn rational<const L: usize>(x: &Lanes<L>, coefficients: &[[f64; 8]; 2]) -> Lanes
 /// mark. That usually saves the tails, which cost more than the centre.
 #[inline(always)]
 pub fn normal_quantile<const L: usize>(p: &Lanes<L>, mark: Option<&Lanes<L>>) -> Lanes<L> {
-    let q = lanes!(|i| p[i] - 0.5);
+    let q = staged(lanes!(|i| p[i] - 0.5));
     let ratio = rational(&staged(lanes!(|i| 0.180625 - q[i] * q[i])), &CENTRE);
-    let centre = lanes!(|i| q[i] * ratio[i]);
+    let centre = staged(lanes!(|i| q[i] * ratio[i]));
     let needs_tails = match mark {
         // In the tails both the truth and the centre's formula are beyond ±1.439.
-        Some(mark) => any::<L>(|i| (q[i].abs() > 0.425) & (mark[i] * q[i] > 1.43 * q[i].abs())),
+        Some(mark) => {
+            let outward =
+                staged(lanes!(|i| select(q[i].abs() > 0.425, mark[i] * 1f64.copysign(q[i]), 0.0)));
+            any::<L>(|i| outward[i] > 1.43)
+        }
         None => any::<L>(|i| q[i].abs() > 0.425),
     };
     if !needs_tails {
