@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import distribution
 from itertools import product
@@ -31,7 +31,6 @@ class Cell:
     epsilon: float
     #: The standard errors that known G and S would give.
     oracle: Array | None = None
-    options: dict[str, Any] = field(default_factory=dict)
 
 
 @cache
@@ -164,7 +163,9 @@ def synthetic(_: Path | None) -> Iterator[Cell]:
         model = ld.QuantileRegression(tau, x_bounds=box, y_bounds=(-20, 100))
         yield Cell(f"lognormal noise, τ={tau}", model, skewed, n, 2)
     box, normal = [(-1, 1)] * 9, P.Linear(ten, covariates=cut, noise=P.Normal())
-    yield Cell("d=10, logistic", ld.LogisticRegression(x_bounds=box), P.Logistic(ten, covariates=cut), n, 1)
+    yield Cell(
+        "d=10, logistic", ld.LogisticRegression(x_bounds=box), P.Logistic(ten, covariates=cut), n, 1
+    )
     for label, huber in [("least squares", None), ("Huber", 1)]:
         linear = ld.LinearRegression(x_bounds=box, y_bounds=(-8, 10), huber=huber)
         yield Cell(f"d=10, {label}", linear, normal, n, 1)
@@ -177,13 +178,22 @@ def real(folder: Path | None) -> Iterator[Cell]:
     decades = (census["year"] - 1980) / 10
     files = [
         ("census", [census["indEduc"], decades], census["lnwkwage"], [(0, 20), (-3, 1)], 1),
-        ("Angrist-Krueger", [men["education"], men["black"], men["married"]], men["lwage"], [(0, 20), (0, 1), (0, 1)], 2),
+        (
+            "Angrist-Krueger",
+            [men["education"], men["black"], men["married"]],
+            men["lwage"],
+            [(0, 20), (0, 1), (0, 1)],
+            2,
+        ),
     ]
     for name, columns, outcome, box, epsilon in files:
         x, y = np.column_stack(columns).astype(float), outcome.to_numpy()
         design, n = sm.add_constant(x), len(y)
         truth = sm.QuantReg(y, design).fit(0.5, p_tol=1e-8, max_iter=5000).params
-        gaps, model = design @ truth - y, ld.QuantileRegression(0.5, x_bounds=box, y_bounds=(-5, 15))
+        gaps, model = (
+            design @ truth - y,
+            ld.QuantileRegression(0.5, x_bounds=box, y_bounds=(-5, 15)),
+        )
         slopes = 2 * stats.norm.pdf(gaps, scale=0.05)
         oracle = regression_oracle(x, slopes, np.sign(gaps), model, epsilon) / math.sqrt(n)
         yield Cell(f"{name}, median", model, P.Empirical(x, y, truth=truth), n, epsilon, oracle)
