@@ -8,7 +8,7 @@ demo: build .venv/group-demo
 	$(BIN)/python docs/examples/demo.py
 
 test: build .venv/group-test
-	cargo test --locked --package ldpsgd
+	cargo test --release --locked --package ldpsgd
 	$(BIN)/python -m pytest
 
 lint: build .venv/group-lint

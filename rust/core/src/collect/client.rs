@@ -6,6 +6,7 @@ use super::{Query, Report};
 use crate::error::ensure;
 use crate::pass::Workspace;
 use crate::random::{Draw, Noise, SecureNoise};
+use crate::settings::Plan;
 use crate::simd::{Lanes, math};
 use crate::{Result, Seed, checkpoint};
 
@@ -17,6 +18,9 @@ const ROUNDING: f64 = 1.0 + 1e-13;
 pub struct Client {
     budget: f64,
     spent: f64,
+    /// The plan of the last query, which the next is likely to share.
+    #[serde(skip)]
+    plan: Option<Plan>,
 }
 
 impl Client {
@@ -27,7 +31,7 @@ impl Client {
             spent >= 0.0 && spent / ROUNDING <= budget,
             "spent must be between 0 and the budget {budget:?}, got {spent:?}"
         );
-        Ok(Self { budget, spent })
+        Ok(Self { budget, spent, plan: None })
     }
 
     /// The most that all answers may cost together.
@@ -50,7 +54,16 @@ impl Client {
         record: &[f64],
         seed: Option<&Seed>,
     ) -> Result<Report> {
-        let (mut plan, epsilon) = (query.plan()?, query.epsilon.get());
+        let plan = match &mut self.plan {
+            Some(plan) if query.fits(plan) => plan,
+            slot => {
+                let mut plan = query.plan()?;
+                // The point of a missing record is no sign, so every point is rounded.
+                plan.draws = [plan.mechanism.draws(false), vec![Draw::Coarse]].concat();
+                slot.insert(plan)
+            }
+        };
+        let epsilon = query.epsilon.get();
         ensure!(
             (self.spent + epsilon) / ROUNDING <= self.budget,
             "the query costs epsilon={epsilon:?}, which would exceed the budget of {:?}: {:?} is already spent",
@@ -59,16 +72,14 @@ impl Client {
         );
         let (given, width) = (record.len(), plan.width());
         ensure!(given == width, "the record must have {width} value(s), got {given}");
-        // The point of a missing record is no sign, so every point is rounded.
-        plan.draws = [plan.mechanism.draws(false), vec![Draw::Coarse]].concat();
-        let (gradient, mut person) = (&plan.parts[0].gradient, Workspace::<1>::new(&plan));
+        let (gradient, mut person) = (&plan.parts[0].gradient, Workspace::<1>::new(plan));
         SecureNoise::new(seed, 0)?.fill(&plan.draws, &mut person.draws);
         let lanes = |values: &[f64]| values.iter().map(|&value| Lanes([value])).collect::<Vec<_>>();
         gradient.point(&lanes(&query.theta), &lanes(record), &person.draws, &mut person.point);
         if record.iter().any(|value| value.is_nan()) {
             gradient.neutral(&query.theta, &mut person.point);
         }
-        person.privatize(&plan, 0);
+        person.privatize(plan, 0);
         self.spent += epsilon;
         // Adding zero drops the sign of a zero.
         let limit = plan.mechanism.limit();
@@ -83,7 +94,7 @@ impl Client {
 
     /// Read a checkpoint.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let Self { budget, spent } = checkpoint::read(checkpoint::Kind::Client, bytes)?;
+        let Self { budget, spent, .. } = checkpoint::read(checkpoint::Kind::Client, bytes)?;
         Self::new(budget, spent)
     }
 }

@@ -101,6 +101,13 @@ impl Query {
         Ok(plan)
     }
 
+    /// Whether `plan` is what [`Self::plan`] would give.
+    pub(super) fn fits(&self, plan: &Plan) -> bool {
+        let Settings { model, epsilon, mechanism, .. } = &plan.settings;
+        (model, *epsilon, *mechanism, plan.dim())
+            == (&self.model, self.epsilon, self.mechanism, self.theta.len())
+    }
+
     /// The message to send.
     pub fn to_json(&self) -> String {
         serde_json::to_string(self).unwrap_or_default()

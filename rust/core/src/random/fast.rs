@@ -51,6 +51,23 @@ impl<const L: usize> FastRng<L> {
         let words = self.words();
         lanes!(|i| unit(words[i]))
     }
+
+    /// Two standard Laplace draws. The real noise lies on a grid of 2⁻²⁴ of its scale. Single
+    /// precision is as fine, so half a word is enough for each.
+    #[inline(always)]
+    fn laplace_pair(&mut self) -> [Lanes<L, f32>; 2] {
+        #[inline(always)]
+        fn laplace<const L: usize>(bits: &Lanes<L, u32>) -> Lanes<L, f32> {
+            staged(lanes!(|i| {
+                let uniform = ((bits[i] >> 1) as i32 as f32 + 0.5) / (1u32 << 31) as f32;
+                f32::from_bits(math::ln_single(uniform).to_bits() ^ bits[i] << 31)
+            }))
+        }
+        let words = self.words();
+        let (low, high) =
+            (staged(lanes!(|i| words[i] as u32)), staged(lanes!(|i| (words[i] >> 32) as u32)));
+        [laplace(&low), laplace(&high)]
+    }
 }
 
 impl<const L: usize> Noise<L> for FastRng<L> {
@@ -66,21 +83,15 @@ impl<const L: usize> Noise<L> for FastRng<L> {
                     let words = self.words();
                     lanes!(|i| math::select(words[i] < threshold, 1.0, 0.0))
                 }
-                // The real noise lies on a grid of 2⁻²⁴ of its scale. Single precision is as fine,
-                // so half a word is enough.
                 Draw::Laplace(scale) => {
-                    let bits = match spare.take() {
-                        Some(bits) => bits,
+                    let noise = match spare.take() {
+                        Some(noise) => noise,
                         None => {
-                            let words = self.words();
-                            spare = Some(lanes!(|i| (words[i] >> 32) as u32));
-                            lanes!(|i| words[i] as u32)
+                            let [first, second] = self.laplace_pair();
+                            spare = Some(second);
+                            first
                         }
                     };
-                    let noise = staged(lanes!(|i| {
-                        let uniform = ((bits[i] >> 1) as i32 as f32 + 0.5) / (1u32 << 31) as f32;
-                        f32::from_bits(math::ln_single(uniform).to_bits() ^ bits[i] << 31)
-                    }));
                     lanes!(|i| scale as f64 * f64::from(noise[i]))
                 }
             };
