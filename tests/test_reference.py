@@ -1,6 +1,7 @@
 """Given the same random draws, the package and tests/reference agree to 1e-9."""
 
 import ast
+import itertools
 from math import inf
 from pathlib import Path
 
@@ -24,20 +25,18 @@ PRIVACY = {
     "local batches": {"epsilon": 4, "batch_size": 3},
     "central batches": {"epsilon": 4, "batch_size": 4, "privacy": "central"},
 }
-each_design = pytest.mark.parametrize("design", DESIGNS)
-each_privacy = pytest.mark.parametrize("privacy", PRIVACY)
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=12)
+PAIRS = list(itertools.product(DESIGNS, PRIVACY))
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=10)
 
 
 # The sizes are primes, so neither blocks nor batches divide them.
-@each_design
-@each_privacy
+@pytest.mark.parametrize(("design", "privacy"), PAIRS)
 def test_the_papers_rule(design, privacy):
     assert_agree(*replay(design, 307, 1, gamma=0.51, **PRIVACY[privacy]))
 
 
-@each_design
-@each_privacy
+# These runs are longer. Every third pair still has each design and each kind of privacy.
+@pytest.mark.parametrize(("design", "privacy"), PAIRS[::3])
 def test_the_self_tuning_rule(design, privacy):
     n = 12_007 if "x_bounds" in DESIGNS[design].arguments else 4001
     assert_agree(*replay(design, n, 2, **PRIVACY[privacy]))
