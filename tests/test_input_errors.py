@@ -127,6 +127,7 @@ def test_nothing_is_left_after_omitting():
     ({"shuffle": "no"}, TypeError, "shuffle must be True or False, got 'no'"),
     ({"nan_policy": "propagate"}, ValueError, "nan_policy must be one of 'raise', 'omit'"),
     ({"rng": -1}, ValueError, "rng must be None, a non-negative integer", "got -1"),
+    ({"rng": False}, TypeError, "rng must be None, a non-negative integer", "got False"),
     ({"progress": 1}, TypeError, "progress must be 'auto', True, False or a function", "got 1"),
 )
 def test_bad_options(given, error, phrases):

@@ -148,6 +148,9 @@ def resampling_seed(rng: Rng) -> bytes:
 def draw_seed(rng: Rng) -> bytes:
     """The core's 32-byte seed, from fresh entropy if `rng` is None."""
     try:
+        # NumPy reads False as the seed 0, which would make public the noise of "no seed".
+        if isinstance(rng, bool):
+            raise TypeError
         return np.random.default_rng(rng).bytes(32)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
