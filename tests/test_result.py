@@ -117,6 +117,15 @@ def test_predict_takes_one_row_or_none(result):
     assert result.predict(NEW[:0], confidence_level=0.9).shape == (0, 3)
 
 
+def test_predict_takes_a_row_of_a_wider_frame(result):
+    assert result.predict(FRAME.iloc[3]) == result.predict(FRAME[3:4])
+    model = ld.LinearRegression(x_bounds={"age": (20, 60)}, y_bounds=(-10, 10))
+    one_column = ld.fit(model, FRAME, Y, epsilon=8, rng=0)
+    assert one_column.predict(FRAME.iloc[3]) == one_column.predict(FRAME[3:4])
+    column = pd.Series([30, 40], index=["age", "other"], name="age")
+    np.testing.assert_array_equal(one_column.predict(column), one_column.predict([30, 40]))
+
+
 def test_logistic_predictions_are_probabilities():
     result = ld.fit(ld.LogisticRegression(**DESIGN), FRAME, Y > 1.5, epsilon=4, rng=0)
     fitted, low, high = result.predict(NEW, confidence_level=0.99).T

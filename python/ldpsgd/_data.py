@@ -98,8 +98,7 @@ def read(
 def read_covariates(model: Regression, x: object) -> tuple[list[Array], int]:
     """The covariates in `x`, and the number of rows."""
     source = _sources.split("X", x)
-    if source.flat and 1 < len(model._covariates) == len(row := source.column(0)):
-        # As in statsmodels, a flat X is one row where it cannot be one column.
+    if source.flat and _is_one_row(model._covariates, row := source.column(0)):
         if _sources.is_pandas_series(row):
             source = _sources.split("X", row.to_frame().T)
         else:
@@ -116,6 +115,17 @@ def read_numbers(argument: str, data: object) -> tuple[list[Array], Source]:
     """Every column of `data`, for callers that have no model. Missing values stay as NaN."""
     source = _sources.split(argument, data)
     return [column.values for column in _convert(_pick_all(source))], source
+
+
+def _is_one_row(covariates: Sequence[Covariate], values: Any) -> bool:
+    """A flat X is one row if it is labelled as one or, as in statsmodels, cannot be a column."""
+    names = [covariate.name for covariate in covariates]
+    is_labelled = (
+        _sources.is_pandas_series(values)
+        and [values.name] != names
+        and all(name is not None and name in values.index for name in names)
+    )
+    return (is_labelled and bool(names)) or 1 < len(covariates) == len(values)
 
 
 def _check_outcome_given(model: Model, y: object) -> None:
