@@ -108,6 +108,22 @@ def test_progress_counts_every_task():
     assert reports[-2:] == [(99_000, 99_000)] * 2
 
 
+@pytest.mark.parametrize(
+    ("step", "sizes"), [("auto", [1] * 70), (ld.PolynomialStep(), [32, 32, 6])]
+)
+def test_tasks_are_as_small_as_fills_the_lanes(step, sizes):
+    submitted = []
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, task):
+            submitted.append(len(task.runs))
+            return super().submit(task)
+
+    with Counting(1) as pool:
+        simulate(step=step, runs=70, executor=pool)
+    assert submitted == sizes
+
+
 def test_a_large_population_is_not_sent_with_every_run():
     sent = []
 
@@ -143,8 +159,8 @@ def test_a_study_on_dask_can_be_repeated_right_after_ctrl_c(client):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        simulate(runs=32, executor=Recording(), progress=press_ctrl_c_at_once)
-    assert_same_runs(simulate(runs=32, executor=Recording()), simulate(runs=32))
+        simulate(runs=2, executor=Recording(), progress=press_ctrl_c_at_once)
+    assert_same_runs(simulate(runs=2, executor=Recording()), simulate(runs=2))
     # With equal keys, a late cancellation would now and then hit the repeat.
     assert len(set(keys)) == 4
 
@@ -163,5 +179,5 @@ def test_a_dask_worker_is_killed_in_the_middle(client, tmp_path):
         def submit(self, task):
             return client.get_executor().submit(work, task, next(numbers))
 
-    assert_same_runs(simulate("Huber", runs=160, executor=Fatal()), simulate("Huber", runs=160))
+    assert_same_runs(simulate("Huber", runs=10, executor=Fatal()), simulate("Huber", runs=10))
     assert int(victim.read_text()) not in client.run(os.getpid).values()

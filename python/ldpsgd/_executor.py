@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from . import _core
 from ._checks import Array
 
-# Fewer runs than this leave vector lanes idle.
-_LANES = 16
+# Under the paper's rule this many runs share a vector, and fewer take as long.
+_RUNS_ABREAST = 32
 # Each task carries the population, so a large one gets fewer tasks.
 _BYTES_TO_SEND = 64 * 2**20
 _FEWEST_TASKS, _MOST_TASKS = 8, 256
@@ -74,7 +74,7 @@ class _Task:
 def run_on(executor: Executor, job: Job, report: Callable[[int], object] | None) -> Runs:
     """All the runs, in order. An error or an interrupt cancels the tasks that are left."""
     population_bytes = sum(column.nbytes for column in job.columns)
-    tasks = [_Task(job, runs) for runs in _split(job.study["runs"], population_bytes)]
+    tasks = [_Task(job, runs) for runs in _split(job.study, population_bytes)]
     futures: dict[Future[Runs], _Task] = {}
     try:
         for task in tasks:
@@ -98,9 +98,10 @@ def run_on(executor: Executor, job: Job, report: Callable[[int], object] | None)
     return Runs(*map(np.concatenate, parts))
 
 
-def _split(runs: int, population_bytes: int) -> list[range]:
-    groups = math.ceil(runs / _LANES)
+def _split(study: dict[str, Any], population_bytes: int) -> list[range]:
+    runs, abreast = study["runs"], 1 if study["settings"]["step"] is None else _RUNS_ABREAST
+    groups = math.ceil(runs / abreast)
     affordable = max(_FEWEST_TASKS, _BYTES_TO_SEND // max(population_bytes, 1))
     tasks = min(groups, affordable, _MOST_TASKS)
-    edges = [_LANES * (groups * task // tasks) for task in range(tasks)]
+    edges = [abreast * (groups * task // tasks) for task in range(tasks)]
     return list(map(range, edges, [*edges[1:], runs]))
