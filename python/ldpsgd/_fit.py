@@ -92,9 +92,8 @@ def fit(
         block_length=block_length,
     )
     shuffle, seed = _checks.boolean("shuffle", shuffle), _checks.seed(rng)
-    # The core refuses NaN in the rows that it visits, which are all of them unless in batches.
-    visits_all = settings["batch_size"] == 1
-    data = _data.read(model, x, y, nan_policy=nan_policy, defer_missing=visits_all)
+    # The core reads every row, and refuses NaN.
+    data = _data.read(model, x, y, nan_policy=nan_policy, defer_missing=True)
     settings["model"] = data.model._spec()
     try:
         with reporting(progress, data.rows) as report:
