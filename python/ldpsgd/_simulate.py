@@ -42,7 +42,8 @@ def simulate(
 
     Run k depends only on the seed and k: not on the threads, the executor, the processor's
     vector width or the number of runs. Memory does not grow with `n`. The noise has the law of
-    a real fit's but is not secure, and the study holds the truth: it is no private release.
+    a real fit's (Laplace noise to single precision) but is not secure, and the study holds the
+    truth: it is no private release.
 
     Parameters
     ----------
