@@ -179,3 +179,38 @@ def test_models_are_immutable_values():
     assert len({model, twin}) == 1
     with pytest.raises(AttributeError):
         model.tau = 0.1
+
+
+def test_large_batches_leave_enough_steps_to_tune():
+    """200 steps would not fill one epoch that was planned for the noise of single reports."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (200_000, 3))
+    model = ld.QuantileRegression(0.5, x_bounds=[(-1, 1)] * 3, y_bounds=(-2, 2))
+    with warnings.catch_warnings(action="ignore", category=ld.InferenceWarning):
+        result = ld.fit(model, x, rng.normal(size=len(x)), epsilon=1, batch_size=1000, rng=0)
+    assert np.all(result.bse < 1)
+
+
+def test_a_level_without_an_estimate_moves_no_other():
+    x = np.random.default_rng(0).normal(size=100_000)
+    with pytest.warns(ld.InferenceWarning, match="q0.999: too few people"):
+        result = ld.fit(ld.Quantile([0.5, 0.999], bounds=(-1000, 10)), x, epsilon=1, rng=0)
+    median, tail = result.conf_int()
+    # More than five standard errors.
+    assert np.all(abs(median) < 0.1)
+    assert median[0] < result.params[0] < median[1]
+    assert result.params[0] <= result.params[1]
+    assert list(tail) == [-math.inf, math.inf]
+
+
+@pytest.mark.parametrize("simultaneous", [False, True])
+def test_the_bootstrap_widens_past_its_last_replicate(simultaneous):
+    x = np.random.default_rng(0).normal(size=100_000)
+    result = ld.fit(ld.Quantile(0.5, bounds=(-10, 10)), x, epsilon=1, rng=0)
+    options = {"confidence_level": 1 - 1e-7, "simultaneous": simultaneous}
+    bootstrap, plugin = (
+        np.ptp(result.conf_int(method=method, **options))
+        for method in ("block_bootstrap", "plugin")
+    )
+    # The blocks give a standard error within 6%, so this is four of those.
+    assert bootstrap == pytest.approx(plugin, rel=0.25)

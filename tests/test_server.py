@@ -250,14 +250,15 @@ def test_messages_are_values():
     assert query != answer(query)
 
 
-def test_a_mean_allows_for_missing_values():
-    """Errors over standard errors have unit variance, at a false-alarm rate of 1e-4."""
+@pytest.mark.parametrize(("low", "high"), [(20, 50), (0, 2)])
+def test_a_mean_allows_for_missing_values(low, high):
+    """Errors over standard errors have at most unit variance, at a false-alarm rate of 1e-4."""
     runs, scores = 40, []
     for seed in range(runs):
         rng = np.random.default_rng(seed)
-        records = np.where(rng.random((4000, 1)) < 0.6, np.nan, rng.uniform(20, 50, (4000, 1)))
+        records = np.where(rng.random((4000, 1)) < 0.6, np.nan, rng.uniform(low, high, (4000, 1)))
         model = ld.Mean(bounds=(0, 100))
         server = traffic.collect(model, records, rng, epsilon=4, in_flight=1, lost=0)
         result = server.result()
-        scores.append((result.params[0] - 35) / result.bse[0])
+        scores.append((result.params[0] - (low + high) / 2) / result.bse[0])
     assert np.sum(np.square(scores)) < stats.chi2.isf(1e-4, runs)

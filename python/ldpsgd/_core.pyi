@@ -52,6 +52,7 @@ def fit(
     gradient: _Gradient | None,
     progress: _Progress | None,
 ) -> Fit: ...
+
 @final
 class Fit:
     @property

@@ -69,8 +69,17 @@ class Fit:
         """Several quantiles, or the ends of their intervals, in the order of their levels."""
         if len(self.models) == 1:
             return values
-        ranks = np.argsort(np.argsort([model.tau for model in self.models]))
-        return np.sort(values, axis=0)[ranks]
+        # A level with no estimate moves no other.
+        levels = np.argsort([model.tau for model in self.models])
+        known = [k for k in levels if np.isfinite(self.parts[k].covariance).all()]
+        values = values.copy()
+        values[known] = np.sort(values[known], axis=0)
+        if values.ndim == 1:
+            for place, k in enumerate(levels):
+                low = max(values[levels[:place]], default=-np.inf)
+                high = min((values[j] for j in levels[place:] if j in known), default=np.inf)
+                values[k] = np.clip(values[k], low, high)
+        return values
 
     def conf_int(self, level, method, simultaneous, multipliers=None):
         """`multipliers` has a row for each block and a column for each replicate."""

@@ -82,7 +82,7 @@ class Tuner:
         self.survey, self.model, self.units = survey, survey.model, Units(survey.model)
         self.has_known_slope = isinstance(self.model, Mean)
         self.geometry = Geometry(first_slope(self.model), self.model)
-        self.variance = first_variance(self.model, survey.mechanism)
+        self.variance = first_variance(self.model, survey.mechanism) / survey.batches.shape[1]
         self.epochs, self.dropped, self.asked, self.secant_updates = [], [], 0, 0
 
         zero = np.zeros(self.model.dim)

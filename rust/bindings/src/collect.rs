@@ -103,8 +103,9 @@ impl Server {
         lock(&self.0).update(&report.0).or_raise()
     }
 
-    fn result(&self) -> PyResult<Fit> {
-        lock(&self.0).result().map(Fit).or_raise()
+    fn result(&self, py: Python<'_>) -> PyResult<Fit> {
+        // Others who want the lock hold the GIL, so it is let go before the GIL is taken back.
+        py.detach(|| lock(&self.0).result()).map(Fit).or_raise()
     }
 
     fn to_bytes(&self) -> PyResult<Vec<u8>> {

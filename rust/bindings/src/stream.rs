@@ -143,8 +143,9 @@ impl Stream {
         Ok(())
     }
 
-    fn result(&self) -> PyResult<Fit> {
-        lock(&self.state).result().map(Fit).or_raise()
+    fn result(&self, py: Python<'_>) -> PyResult<Fit> {
+        let stream = lock(&self.state).clone();
+        py.detach(|| stream.result()).map(Fit).or_raise()
     }
 
     fn to_bytes(&self) -> PyResult<Vec<u8>> {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{ensure, invalid};
 use crate::estimator::Estimator;
-use crate::inference::{Estimate, Request, freedom};
+use crate::inference::{Estimate, Request, freedom, intervals, params};
 use crate::linalg::{Matrix, Spectrum, Vector};
 use crate::model::Score;
 use crate::rows::{self, Column};
@@ -37,44 +37,6 @@ pub struct WaldTest {
     pub p_value: f64,
     /// The covariance's degrees of freedom.
     pub freedom: f64,
-}
-
-/// Sort quantiles by their levels, so that they never cross. That can only bring them closer to
-/// the truth (Chernozhukov, Fernández-Val and Galichon 2010).
-fn rearranged(plan: &Plan, mut values: Vec<f64>) -> Vec<f64> {
-    if let crate::Model::Quantile(model) = &plan.settings.model {
-        values.sort_by(f64::total_cmp);
-        let rank = |tau: &f64| model.tau.iter().filter(|&other| other < tau).count();
-        return model.tau.iter().map(|tau| values[rank(tau)]).collect();
-    }
-    values
-}
-
-pub(crate) fn params(plan: &Plan, parts: &[Estimate]) -> Vec<f64> {
-    rearranged(plan, parts.iter().flat_map(|part| part.params.iter().copied()).collect())
-}
-
-pub(crate) fn intervals(
-    plan: &Plan,
-    parts: &[Estimate],
-    request: &Request,
-    seed: Seed,
-    threads: Option<usize>,
-    progress: &Progress,
-) -> Result<Vec<[f64; 2]>> {
-    let Interval { n_resamples: count, multiplier, .. } = request.interval;
-    let offsets =
-        request.offsets(parts, &Resampling { count, multiplier, seed, threads, progress })?;
-    let [low, high] = [0, 1].map(|side| {
-        let end = |(estimate, ends): (&f64, &[f64; 2])| {
-            if ends[side].is_finite() { estimate + ends[side] } else { ends[side] }
-        };
-        rearranged(
-            plan,
-            parts.iter().flat_map(|part| &part.params).zip(&offsets).map(end).collect(),
-        )
-    });
-    Ok(low.into_iter().zip(high).map(Into::into).collect())
 }
 
 impl Fit {

@@ -128,7 +128,7 @@ impl TryFrom<Settings> for Plan {
         let mut draws = mechanism.draws(first.is_sign());
         draws.extend(first.resolution.map(|_| Draw::Coarse));
         let part = |(k, gradient): (usize, Gradient)| Part {
-            frame: Frame::new(&gradient, &mechanism, settings.expects_missing),
+            frame: Frame::new(&gradient, &mechanism, &settings),
             start: settings.start.as_ref().map(|all| all[k..k + gradient.dim()].to_vec()),
             gradient,
         };

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::linalg::Matrix;
 use crate::random::{FastRng, Purpose};
 use crate::simd::{Lanes, Simd, lanes, math};
+use crate::special::student_critical;
 use crate::{Progress, Result, Seed, limits, parallel};
 
 const L: usize = 32;
@@ -129,9 +130,21 @@ pub(super) fn quantile(values: &mut [f64], probability: f64) -> f64 {
     below + position.fract() * (next - below)
 }
 
+/// Whether each tail holds a replicate. If not, the extremes would stop widening with the level,
+/// so the normal law takes over.
+pub(super) fn resolves(count: usize, alpha: f64) -> bool {
+    alpha * count as f64 >= 2.0
+}
+
 /// The ends of the interval, less the estimate. The quantiles are reflected, which the paper
 /// omits: it matters for skewed multipliers only.
 pub(super) fn percentile_offsets(replicates: &mut [f64], alpha: f64) -> [f64; 2] {
+    if !resolves(replicates.len(), alpha) {
+        let variance =
+            replicates.iter().map(|value| value * value).sum::<f64>() / replicates.len() as f64;
+        return [-1.0, 1.0]
+            .map(|sign| sign * student_critical(alpha, f64::INFINITY) * variance.sqrt());
+    }
     [1.0 - alpha / 2.0, alpha / 2.0].map(|probability| -quantile(replicates, probability))
 }
 

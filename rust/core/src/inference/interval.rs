@@ -115,6 +115,9 @@ impl Request {
         let deviations: Vec<f64> =
             parameters().map(|(part, j)| part.blocks.row(j).norm()).collect();
         let joint = self.interval.simultaneous.then(|| {
+            if !bootstrap::resolves(resampling.count, self.alpha) {
+                return student_critical(self.alpha / deviations.len() as f64, f64::INFINITY);
+            }
             let mut largest = vec![0.0f64; resampling.count];
             for (row, deviation) in replicates.chunks(resampling.count).zip(&deviations) {
                 largest

@@ -3,6 +3,7 @@
 mod averaged;
 mod batch_means;
 mod bootstrap;
+mod combined;
 mod diagnostics;
 mod interval;
 mod line;
@@ -13,6 +14,7 @@ mod tuned;
 
 pub(crate) use averaged::{estimate as estimate_averaged, trace as trace_averaged};
 pub use bootstrap::{Multiplier, Resampling, percentile_interval};
+pub(crate) use combined::{intervals, params};
 pub(crate) use interval::Request;
 pub use interval::{Interval, Method};
 pub use stored::PathBootstrap;

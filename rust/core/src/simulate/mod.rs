@@ -16,11 +16,11 @@ use self::population::Sampler;
 use self::runs::Runner;
 use crate::error::ensure;
 use crate::estimator::Estimator;
-use crate::inference::{Estimate, Request};
+use crate::inference::{self, Estimate, Request};
 use crate::random::Purpose;
 use crate::rows::Column;
 use crate::settings::Plan;
-use crate::{Interval, Progress, Result, Seed, Settings, Simd, fit, limits, parallel};
+use crate::{Interval, Progress, Result, Seed, Settings, Simd, limits, parallel};
 
 /// Under the paper's rule, this many runs share a vector.
 const RUNS_ABREAST: usize = 32;
@@ -103,9 +103,9 @@ impl Study {
         let runner = Runner { plan: &plan, sampler: &sampler, n: self.n, simd, progress };
         let finish = |parts: Vec<Estimate>, seed: Seed| {
             let intervals =
-                |request| fit::intervals(&plan, &parts, request, seed, Some(1), progress);
+                |request| inference::intervals(&plan, &parts, request, seed, Some(1), progress);
             Ok(Run {
-                params: fit::params(&plan, &parts),
+                params: inference::params(&plan, &parts),
                 intervals: requests.iter().map(intervals).collect::<Result<Vec<_>>>()?.concat(),
                 warned: parts.iter().any(|part| !part.warnings.is_empty()),
             })

@@ -144,7 +144,7 @@ impl<const L: usize> Tangents<'_, L> {
         let [anchor, chance, slope] = &mut self.lines;
         lanes!(|i| {
             let gap = theta[i] - anchor[i];
-            let margin = (chance[i] - u[i]) + slope[i] * gap;
+            let margin = slope[i].mul_add(gap, chance[i] - u[i]);
             if margin.abs() > self.curvature * gap * gap {
                 margin
             } else {

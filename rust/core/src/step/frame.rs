@@ -3,12 +3,12 @@
 //! In standard units the public bounds of every feature and of the outcome are ±1, and so is the
 //! largest score. The self-tuning rule works in them, which makes it equivariant.
 
-use crate::limits;
 use crate::linalg::{Matrix, Vector};
 use crate::mechanism::Mechanism;
 use crate::model::{Gradient, Score};
 use crate::simd::{Lanes, lanes};
 use crate::special::{normal_density, normal_quantile};
+use crate::{Settings, limits};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Frame {
@@ -22,7 +22,7 @@ pub(crate) struct Frame {
     features: Vec<[f64; 2]>,
     pub score: Score,
     largest: f64,
-    /// The largest variance that a standard gradient's coordinate can have.
+    /// The largest variance that a coordinate of one step's standard gradient can have.
     pub variance: f64,
     /// The slope of the mean gradient if the data filled their bounds evenly.
     pub first_slope: Vector,
@@ -35,7 +35,7 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
-    pub fn new(gradient: &Gradient, mechanism: &Mechanism, expects_missing: bool) -> Self {
+    pub fn new(gradient: &Gradient, mechanism: &Mechanism, settings: &Settings) -> Self {
         let (dim, first) = (gradient.dim(), gradient.design.first_slope());
         let (y, largest, score) = (gradient.outcome_scale(), gradient.largest, gradient.score);
         let steepest = match score {
@@ -54,7 +54,7 @@ impl Frame {
             largest,
             variance: 0.0,
             first_slope: Vector::repeat(dim, steepest / 3.0),
-            has_known_slope: matches!(score, Score::Mean { .. }) && !expects_missing,
+            has_known_slope: matches!(score, Score::Mean { .. }) && !settings.expects_missing,
             has_bounds: gradient.outcome.is_some(),
             is_bounded: gradient.outcome.is_some() && gradient.design.features.is_empty(),
         };
@@ -71,7 +71,8 @@ impl Frame {
             frame.to_data[(0, j)] -= y.radius / x.radius * x.middle;
         }
         let widest = frame.unit.max() / mechanism.unit();
-        frame.variance = mechanism.variance().max(1.0) * widest * widest;
+        frame.variance =
+            mechanism.variance().max(1.0) * widest * widest / settings.batch_size as f64;
         frame
     }
 

@@ -127,7 +127,7 @@ impl Tuner {
     }
 
     /// Plan the next epoch.
-    fn open(&mut self, centre: Vector, geometry: &Geometry, frame: &Frame) {
+    fn open(&mut self, mut centre: Vector, geometry: &Geometry, frame: &Frame) {
         let (dim, clock) = (frame.dim() as f64, self.clock() as f64);
         // After this many people the noise in their mean is as large as the spread.
         let resolving = self.variance / (geometry.spread * geometry.spread);
@@ -139,6 +139,11 @@ impl Tuner {
             let share = (wide_for / (wide_for + clock)).sqrt();
             if frame.has_known_slope { 0.0 } else { geometry.probe_length(eigenvalue, share) }
         });
+        if frame.omits_theta() {
+            // A missing value stands in as θ, which it can only do within the bounds.
+            let room = (1.0 - probes[0]).max(0.0);
+            centre[0] = centre[0].max(-room).min(room);
+        }
         // The last term bounds the number of epochs, even if the root is never found.
         let length = (2.0 * dim * resolving).max(GROWTH * clock).max(self.dropped as f64 / 200.0);
         self.epochs.push(Epoch::new(&centre, &probes, length));
