@@ -39,6 +39,31 @@ _Spec: TypeAlias = Mapping[str, Any]
 _Gradient: TypeAlias = Callable[[list[float], int], Sequence[float]]
 _Progress: TypeAlias = Callable[[int], object]
 
+__all__ = [
+    "Client",
+    "Fit",
+    "Query",
+    "Report",
+    "Server",
+    "Stream",
+    "__version__",
+    "block_bootstrap",
+    "check_law",
+    "check_settings",
+    "fit",
+    "mechanism_constants",
+    "mechanism_variance",
+    "multipliers",
+    "parameter_names",
+    "percentile_interval",
+    "privatize",
+    "random_bits",
+    "seeded_draws",
+    "simd_levels",
+    "simulate",
+    "truth",
+]
+
 __version__: str
 
 def parameter_names(model: _Spec) -> list[str]: ...
