@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import tempfile
 from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
@@ -83,6 +84,28 @@ def test_ctrl_c_frees_a_thread_pool_for_the_next_study():
         with pytest.raises(KeyboardInterrupt):
             simulate("Huber", executor=pool, progress=press_ctrl_c, **ENDLESS)
         assert_same_runs(simulate(executor=pool), simulate())
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_ctrl_c_frees_a_process_pool_for_the_next_study():
+    reports = itertools.count()
+
+    def press_ctrl_c_once_tasks_run(done, total):
+        if next(reports) == 5:
+            raise KeyboardInterrupt
+
+    with forked_pool() as pool:
+        with pytest.raises(KeyboardInterrupt):
+            simulate("Huber", executor=pool, progress=press_ctrl_c_once_tasks_run, **ENDLESS)
+        assert_same_runs(simulate(executor=pool), simulate())
+
+
+def test_a_study_needs_no_temporary_directory(monkeypatch):
+    def refuse():
+        raise FileNotFoundError("No usable temporary directory")
+
+    monkeypatch.setattr(tempfile, "gettempdir", refuse)
+    test_ctrl_c_frees_a_thread_pool_for_the_next_study()
 
 
 def test_a_pool_that_is_shut_down_raises_instead_of_hanging():

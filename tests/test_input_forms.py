@@ -104,6 +104,18 @@ def test_the_comparison_notices_one_changed_value():
     assert fitted(LINEAR, X, changed) != fitted(LINEAR, X, Y)
 
 
+def test_a_long_list_is_read_in_pieces_as_if_whole(monkeypatch):
+    monkeypatch.setattr("ldpsgd._sources._PIECE", 100)
+    mixed = [True] * 1000 + [7] * 1000 + [0.5] * 1000
+    assert fitted(LINEAR, X.tolist(), mixed) == fitted(LINEAR, X, np.array(mixed))
+    assert fitted(MEAN, [*Y[:-1].tolist(), Decimal(Y[-1])]) == fitted(MEAN, Y)
+    assert fitted(MEAN, range(N)) == fitted(MEAN, np.arange(N))
+    # Whichever piece the rows change their length in, or between which two.
+    for regular in range(N - 40, N):
+        with pytest.raises(ValueError, match="must all have the same length"):
+            fitted(LINEAR, X[:regular].tolist() + X[regular:, :1].tolist(), Y)
+
+
 @each(ARRAYS | SERIES)
 def test_one_variable(form):
     assert fitted(MEAN, form(Y)) == fitted(MEAN, Y)

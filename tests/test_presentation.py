@@ -189,3 +189,39 @@ def test_long_work_in_a_terminal_shows_progress(capsys, monkeypatch, has_tqdm):
         monkeypatch.setitem(sys.modules, "tqdm.auto", None)
     slow_fit(lambda: "%" in sys.stderr.getvalue())
     assert ("people" if has_tqdm else "ldpsgd: 100%") in capsys.readouterr().err
+
+
+def resample_a_path(count):
+    ld.block_bootstrap(X[0, :1000], n_resamples=count)
+
+
+def resample_two_levels(count):
+    result = ld.fit(ld.Quantile([0.25, 0.75], bounds=(0, 1)), X[0], epsilon=4, progress=False)
+    result.conf_int(n_resamples=count // 2)
+
+
+def feed_a_stream(count):
+    ld.Stream(MEDIAN, epsilon=1).update(np.resize(X[0], count))
+
+
+def privatize(count):
+    ld.mechanisms.Laplace(1, bound=1).privatize(np.zeros(count))
+
+
+@pytest.mark.filterwarnings("ignore::ldpsgd.InferenceWarning", "ignore::ldpsgd.DataWarning")
+@pytest.mark.parametrize("work", [resample_a_path, resample_two_levels, feed_a_stream, privatize])
+def test_calls_without_the_option_show_progress_too(monkeypatch, work):
+    shown = []
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr("ldpsgd._progress._Bar.show", lambda bar, done: shown.append((bar, done)))
+    # The work grows until it lasts long enough to be reported on, however fast the machine is.
+    for count in (10**5, 10**6, 10**7, 10**8):
+        shown.clear()
+        work(count)
+        if any(0 < done < count for _, done in shown):
+            break
+    totals, counts = {bar._total for bar, _ in shown}, [done for _, done in shown]
+    assert totals == {count}
+    assert counts == sorted(counts)
+    assert any(0 < done < count for done in counts)
+    assert counts[-1] <= count

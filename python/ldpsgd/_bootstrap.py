@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from . import _checks, _core, _data, _plots, _summary
 from ._checks import Array, Rng, read_only
 from ._plots import Selection
+from ._progress import reporting
 from ._settings import MULTIPLIERS, N_RESAMPLES
 
 if TYPE_CHECKING:
@@ -110,13 +111,15 @@ def block_bootstrap(
     >>> ld.block_bootstrap(path).conf_int(confidence_level=0.9).round(2)
     array([[2.99, 3.02]])
     """
+    n_resamples = _checks.integer("n_resamples", n_resamples)
     options = (
         _checks.optional_integer("block_length", block_length),
-        _checks.integer("n_resamples", n_resamples),
+        n_resamples,
         _checks.choice("multiplier", multiplier, MULTIPLIERS),
         _checks.resampling_seed(rng),
         _checks.optional_integer("threads", threads),
     )
     columns, source = _data.read_numbers("iterates", iterates)
     names = source.names or [f"theta{j}" for j in range(len(columns))]
-    return BootstrapResult(*_core.block_bootstrap(columns, *options), names)
+    with reporting("auto", n_resamples, "resamples") as report:
+        return BootstrapResult(*_core.block_bootstrap(columns, *options, report), names)

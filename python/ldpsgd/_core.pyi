@@ -25,7 +25,7 @@ study       {"settings", "population", "n", "runs", "intervals": [interval]}
 Columns are aligned one-dimensional float64 arrays of any stride: one for each covariate (a
 category as the index of its level), then the outcome. A custom model has one column of row
 numbers, which its gradient receives. A seed is 32 bytes. A progress callback is called about
-twenty times a second with the number of people processed so far.
+twenty times a second with the number of people processed so far, or of a bootstrap's replicates.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -97,7 +97,7 @@ class Fit:
     @property
     def blocks(self) -> _Array:
         """(m, d): a bootstrap replicate is the sum of these rows, each times its multiplier."""
-    def conf_int(self, interval: _Spec, seed: bytes) -> _Array: ...
+    def conf_int(self, interval: _Spec, seed: bytes, progress: _Progress | None) -> _Array: ...
     def replicates(self, n_resamples: int, multiplier: str, seed: bytes) -> _Array:
         """(d, n_resamples)."""
     def wald_test(self, r: _Array, q: Sequence[float]) -> tuple[float, float, float]:
@@ -117,6 +117,7 @@ def block_bootstrap(
     multiplier: str,
     seed: bytes,
     threads: int | None,
+    progress: _Progress | None,
 ) -> tuple[_Array, _Array, _Array, int]:
     """The path's mean (d,), standard errors (d,), replicates (d, n_resamples), block length."""
 
@@ -125,7 +126,12 @@ def multipliers(blocks: int, n_resamples: int, multiplier: str, seed: bytes, par
     """(blocks, n_resamples): the bootstrap's draws for one level, for replay in the reference."""
 
 def privatize(
-    mechanism: str, epsilon: float, bound: float, columns: Sequence[_Array], seed: bytes | None
+    mechanism: str,
+    epsilon: float,
+    bound: float,
+    columns: Sequence[_Array],
+    seed: bytes | None,
+    progress: _Progress | None,
 ) -> _Array:
     """(n, d) unbiased reports of values in [-bound, bound]."""
 
@@ -146,7 +152,11 @@ class Stream:
     @property
     def omit_missing(self) -> bool: ...
     def update(
-        self, columns: Sequence[_Array], names: Sequence[str] | None, gradient: _Gradient | None
+        self,
+        columns: Sequence[_Array],
+        names: Sequence[str] | None,
+        gradient: _Gradient | None,
+        progress: _Progress | None,
     ) -> None:
         """All or nothing. `names` are given to the covariates that have none."""
     def result(self) -> Fit: ...

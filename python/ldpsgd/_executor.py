@@ -1,10 +1,15 @@
 """Spread the runs of a study over a `concurrent.futures.Executor`."""
 
+import atexit
 import math
+import os
+import tempfile
 import uuid
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Executor, Future, wait
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,18 +52,40 @@ class Job:
         return Runs(*outcomes)
 
 
+class _Stop:
+    """Tells a study's tasks to end. Threads share this object, and processes look for its file."""
+
+    def __init__(self) -> None:
+        self._is_set = False
+        self._file: Path | None = None
+        with suppress(OSError):
+            self._file = Path(tempfile.gettempdir(), f"ldpsgd-stop-{uuid.uuid4()}")
+
+    def set(self) -> None:
+        self._is_set = True
+        if self._file is not None:
+            with suppress(OSError):
+                self._file.touch()
+                # A pool may start a cancelled task at any later time.
+                atexit.register(self._file.unlink, missing_ok=True)
+
+    def is_set(self) -> bool:
+        # Unlike `Path.exists`, this never raises, whatever a remote worker may read.
+        return self._is_set or (self._file is not None and os.path.exists(self._file))
+
+
 class _Task:
     """Some of the runs.
 
-    A worker thread shares this object with the caller, so it shows its progress and can be
-    stopped. A worker process has a copy, and is heard from only when it has finished.
+    A worker thread shares this object with the caller, so it shows its progress. A worker process
+    has a copy, and is heard from only when it has finished.
     """
 
-    def __init__(self, job: Job, runs: range) -> None:
+    def __init__(self, job: Job, runs: range, stop: _Stop) -> None:
         self.job = job
         self.runs = runs
+        self.stop = stop
         self.people_done = 0
-        self.abandoned = False
         # Dask takes equal tasks for one, so cancelling a study would also cancel its repeat.
         self.identity = uuid.uuid4()
 
@@ -66,7 +93,7 @@ class _Task:
         return self.job.run(self.runs, self._report)
 
     def _report(self, people_done: int) -> None:
-        if self.abandoned:
+        if self.stop.is_set():
             raise CancelledError
         self.people_done = people_done
 
@@ -74,7 +101,8 @@ class _Task:
 def run_on(executor: Executor, job: Job, report: Callable[[int], object] | None) -> Runs:
     """All the runs, in order. An error or an interrupt cancels the tasks that are left."""
     population_bytes = sum(column.nbytes for column in job.columns)
-    tasks = [_Task(job, runs) for runs in _split(job.study, population_bytes)]
+    stop = _Stop()
+    tasks = [_Task(job, runs, stop) for runs in _split(job.study, population_bytes)]
     futures: dict[Future[Runs], _Task] = {}
     try:
         for task in tasks:
@@ -89,8 +117,7 @@ def run_on(executor: Executor, job: Job, report: Callable[[int], object] | None)
             if report is not None:
                 report(sum(task.people_done for task in tasks))
     except BaseException:
-        for task in tasks:
-            task.abandoned = True
+        stop.set()
         for future in futures:
             future.cancel()
         raise

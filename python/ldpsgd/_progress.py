@@ -17,15 +17,17 @@ _AUTO_DELAY_SECONDS = 1.0
 
 
 @contextmanager
-def reporting(progress: Progress, total: int) -> Iterator[Callable[[int], object] | None]:
-    """Yield the core's callback, which takes the number of people done out of `total`.
+def reporting(
+    progress: Progress, total: int, unit: str = "people"
+) -> Iterator[Callable[[int], object] | None]:
+    """Yield the core's callback, which takes the number done out of `total`.
 
     Unless the work fails, the last report is of all `total`.
     """
     if callable(progress):
         yield lambda done: progress(done, total)
         progress(total, total)
-    elif (bar := _choose_bar(progress, total)) is None:
+    elif (bar := _choose_bar(progress, total, unit)) is None:
         yield None
     else:
         try:
@@ -53,15 +55,16 @@ class _Line:
 class _Bar:
     """A bar that opens only after `delay` seconds, so that short work imports nothing."""
 
-    def __init__(self, total: int, delay: float) -> None:
+    def __init__(self, total: int, unit: str, delay: float) -> None:
         self._total = total
+        self._unit = unit
         self._opens_at = time.monotonic() + delay
         self._display: Any = None
 
     def open(self, done: int, *, leave: bool) -> None:
         tqdm = require("tqdm.auto", "progress=True").tqdm
         self._display = tqdm(
-            total=self._total, initial=done, unit=" people", unit_scale=True, leave=leave
+            total=self._total, initial=done, unit=f" {self._unit}", unit_scale=True, leave=leave
         )
 
     def show(self, done: int) -> None:
@@ -82,9 +85,9 @@ class _Bar:
             self._display.close()
 
 
-def _choose_bar(progress: object, total: int) -> _Bar | None:
+def _choose_bar(progress: object, total: int, unit: str) -> _Bar | None:
     if isinstance(progress, str) and progress == "auto":
-        return _Bar(total, _AUTO_DELAY_SECONDS) if _someone_is_watching() else None
+        return _Bar(total, unit, _AUTO_DELAY_SECONDS) if _someone_is_watching() else None
     if not isinstance(progress, bool | np.bool_):
         error = ValueError if isinstance(progress, str) else TypeError
         raise error(
@@ -93,7 +96,7 @@ def _choose_bar(progress: object, total: int) -> _Bar | None:
         )
     if not progress:
         return None
-    bar = _Bar(total, delay=0)
+    bar = _Bar(total, unit, delay=0)
     bar.open(0, leave=True)
     return bar
 

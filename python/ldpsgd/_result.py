@@ -11,9 +11,10 @@ from . import _checks, _core, _data, _hypothesis, _plots, _settings
 from ._checks import Array, Rng, read_only
 from ._hypothesis import Hypothesis, WaldTest
 from ._model import Model, Regression
-from ._models import from_spec
+from ._models import Quantile, from_spec
 from ._optional import require
 from ._plots import Selection
+from ._progress import reporting
 from ._settings import N_RESAMPLES
 from ._summary import Summary, brief, to_precision
 
@@ -149,7 +150,10 @@ class Result:
             multiplier=multiplier,
             simultaneous=simultaneous,
         )
-        return self._fit.conf_int(interval, _checks.resampling_seed(rng))
+        # Each level of a quantile has its own path, and so its own replicates.
+        paths = np.size(self._model.tau) if isinstance(self._model, Quantile) else 1
+        with reporting("auto", paths * interval["n_resamples"], "resamples") as report:
+            return self._fit.conf_int(interval, _checks.resampling_seed(rng), report)
 
     def cov_params(self) -> Array:
         """The covariance of the estimates, of shape (d, d)."""

@@ -1,11 +1,14 @@
 """Split whatever holds the user's data into columns, without converting or copying them."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+# The values of a list that NumPy converts in about a tenth of a second.
+_PIECE = 1 << 20
 
 
 class Source(NamedTuple):
@@ -123,10 +126,19 @@ def _as_array(argument: str, data: object) -> NDArray[Any]:
     if _is_instance(data, "numpy.ma", "MaskedArray") and isinstance(data, np.ndarray):
         return data
     try:
-        array = np.asarray(data)
+        array = _in_pieces(data) if isinstance(data, list | tuple | range) else np.asarray(data)
     except ValueError as error:
         raise ValueError(f"the rows of {argument} must all have the same length") from error
     if array.dtype.kind == "U" and not isinstance(data, np.ndarray):
         # NumPy has turned any numbers beside the text into text too.
         return np.asarray(data, dtype=object)
     return array
+
+
+def _in_pieces(rows: Sequence[Any]) -> NDArray[Any]:
+    """`np.asarray`, with pauses in which Python can see Ctrl-C."""
+    if len(rows) == 0 or len(rows) <= (step := _PIECE // (np.size(rows[0]) + 1) + 1):
+        return np.asarray(rows)
+    pieces = [np.asarray(rows[start : start + step]) for start in range(0, len(rows), step)]
+    are_numbers = all(piece.dtype.kind in "biuf" for piece in pieces)
+    return np.concatenate(pieces) if are_numbers else np.asarray(rows)

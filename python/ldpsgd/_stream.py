@@ -8,6 +8,7 @@ from ._checkpoint import Checkpointed, FilePath
 from ._checks import Reals, Rng
 from ._model import Model
 from ._models import Custom, Gradient, from_spec
+from ._progress import reporting
 from ._result import Result
 from ._settings import PolynomialStep, estimation_settings
 
@@ -101,7 +102,8 @@ class Stream(Checkpointed):
             data = _data.read(self._model, x, y, nan_policy=nan_policy, allow_empty=True)
             if self.nobs < _SCREENED_ROWS <= data.rows:
                 _screening.warn(data.model, data.columns, stacklevel=2)
-            self._state.update(data.columns, data.names, data.gradient)
+            with reporting("auto", data.rows) as report:
+                self._state.update(data.columns, data.names, data.gradient, report)
             self._model = data.model
 
     def result(self) -> Result:

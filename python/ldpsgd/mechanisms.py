@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks, _core, _data
 from ._checks import Array, Rng
+from ._progress import reporting
 
 __all__ = ["Cube", "Laplace", "OneBit", "RandomizedResponse"]
 
@@ -47,8 +48,7 @@ class RandomizedResponse:
         """
         columns, source = _data.read_numbers("values", values)
         bits = np.column_stack(columns)
-        seed = _checks.seed(rng)
-        reports = _core.privatize("randomized_response", self.epsilon, 1.0, [bits.ravel()], seed)
+        reports = _privatize("randomized_response", self.epsilon, 1.0, [bits.ravel()], rng)
         return reports.ravel() if source.flat else reports.reshape(bits.shape)
 
     def variance(self, d: int = 1) -> float:
@@ -84,7 +84,7 @@ class _BoxMechanism:
             knows the seed.
         """
         columns, source = _data.read_numbers("values", values)
-        reports = _core.privatize(self._name, self.epsilon, self.bound, columns, _checks.seed(rng))
+        reports = _privatize(self._name, self.epsilon, self.bound, columns, rng)
         return reports.ravel() if source.flat else reports
 
     def variance(self, d: int) -> float:
@@ -149,3 +149,8 @@ class Cube(_BoxMechanism):
     """
 
     _name = "cube"
+
+
+def _privatize(name: str, epsilon: float, bound: float, columns: list[Array], rng: Rng) -> Array:
+    with reporting("auto", len(columns[0])) as report:
+        return _core.privatize(name, epsilon, bound, columns, _checks.seed(rng), report)

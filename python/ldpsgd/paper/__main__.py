@@ -23,10 +23,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
         default=[1e6],
         help="sample sizes; the figure takes the largest (default: 1e6)",
     )
-    add("--runs", type=int, default=RUNS, help="runs for each cell (default: %(default)s)")
+    add(
+        "--runs",
+        type=int,
+        default=RUNS,
+        help="runs for each cell of a table (default: %(default)s)",
+    )
     add("--defaults", action="store_true", help="in the tables, use the package's default settings")
     add("--seed", type=int, default=0, help="(default: %(default)s)")
-    add("--threads", type=int, help="(default: every core)")
+    add("--threads", type=int, help="for the tables (default: every core)")
     add(
         "--output",
         type=Path,

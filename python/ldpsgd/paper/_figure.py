@@ -58,10 +58,13 @@ def figure1(
     sizes = sorted(set(map(int, np.concatenate(grids))), reverse=True)
     studies: dict[int, Study] = {}
     with reporting(progress, sum(sizes)) as report:
-        for size in sizes:
-            studies[size] = simulate(n=size, runs=1, rng=seed, progress=False)
+
+        def report_all(done: int, _: int) -> None:
             if report is not None:
-                report(sum(studies))
+                report(sum(studies) + done)
+
+        for size in sizes:
+            studies[size] = simulate(n=size, runs=1, rng=seed, progress=report_all)
     panels = given or _panels(pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")[1])
     for ax, grid in zip(panels, grids, strict=True):
         _draw(ax, grid, [studies[int(size)] for size in grid])

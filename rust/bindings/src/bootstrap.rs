@@ -1,13 +1,14 @@
 //! The block bootstrap of a stored path.
 
-use ldpsgd::{Multiplier, PathBootstrap, Resampling, Seed};
+use ldpsgd::{Multiplier, PathBootstrap, Progress, Resampling, Seed};
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
 use crate::convert::{Arrays, Object, Spec, array, with_columns};
-use crate::watch::watch;
+use crate::watch::{watch, watch_counting};
 
 #[pyfunction]
+#[allow(clippy::too_many_arguments)]
 pub fn block_bootstrap<'py>(
     py: Python<'py>,
     columns: Arrays,
@@ -16,10 +17,11 @@ pub fn block_bootstrap<'py>(
     multiplier: Spec<Multiplier>,
     seed: [u8; 32],
     threads: Option<usize>,
+    progress: Option<Py<PyAny>>,
 ) -> PyResult<(Object<'py>, Object<'py>, Object<'py>, usize)> {
     let (count, multiplier, seed, dim) = (n_resamples, multiplier.0, Seed(seed), columns.len());
     let path = with_columns(&columns, |path| {
-        watch(py, None, |progress| {
+        watch_counting(py, progress, Progress::resampled, |progress| {
             PathBootstrap::new(
                 path,
                 block_length,

@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 
 use crate::convert::{Object, OrRaise, Spec, describe, lock};
 use crate::fit::Fit;
+use crate::watch::watch;
 
 #[pyclass(frozen, module = "ldpsgd._core")]
 pub struct Query(ldpsgd::Query);
@@ -104,17 +105,17 @@ impl Server {
     }
 
     fn result(&self, py: Python<'_>) -> PyResult<Fit> {
-        // Others who want the lock hold the GIL, so it is let go before the GIL is taken back.
-        py.detach(|| lock(&self.0).result()).map(Fit).or_raise()
+        // Others who want the lock hold the GIL, which the worker never needs.
+        watch(py, None, |_| lock(&self.0).result()).map(Fit)
     }
 
-    fn to_bytes(&self) -> PyResult<Vec<u8>> {
-        lock(&self.0).to_bytes().or_raise()
+    fn to_bytes(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        watch(py, None, |_| lock(&self.0).to_bytes())
     }
 
     #[staticmethod]
-    fn from_bytes(data: &[u8]) -> PyResult<Self> {
-        Ok(Self(ldpsgd::Server::from_bytes(data).or_raise()?.into()))
+    fn from_bytes(py: Python<'_>, data: &[u8]) -> PyResult<Self> {
+        Ok(Self(watch(py, None, |_| ldpsgd::Server::from_bytes(data))?.into()))
     }
 }
 

@@ -1,11 +1,11 @@
 //! The outcome of a run.
 
-use ldpsgd::{Interval, Multiplier, Resampling, Seed};
+use ldpsgd::{Interval, Multiplier, Progress, Resampling, Seed};
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
 use crate::convert::{Arrays, Object, OrRaise, Spec, array, describe, with_columns};
-use crate::watch::watch;
+use crate::watch::{watch, watch_counting};
 
 #[pyclass(frozen, module = "ldpsgd._core")]
 pub struct Fit(pub ldpsgd::Fit);
@@ -65,8 +65,11 @@ impl Fit {
         py: Python<'py>,
         interval: Spec<Interval>,
         seed: [u8; 32],
+        progress: Option<Py<PyAny>>,
     ) -> PyResult<Object<'py>> {
-        let ends = watch(py, None, |progress| self.0.conf_int(interval.0, Seed(seed), progress))?;
+        let ends = watch_counting(py, progress, Progress::resampled, |progress| {
+            self.0.conf_int(interval.0, Seed(seed), progress)
+        })?;
         array(py, ends.into_flattened(), [self.dim(), 2])
     }
 
@@ -104,16 +107,16 @@ impl Fit {
     }
 
     fn trace<'py>(&self, py: Python<'py>, confidence_level: f64) -> PyResult<Vec<Object<'py>>> {
-        let traces = py.detach(|| self.0.trace(confidence_level)).or_raise()?;
+        let traces = watch(py, None, |_| self.0.trace(confidence_level))?;
         traces.into_iter().map(|points| array(py, points.concat(), [points.len(), 4])).collect()
     }
 
-    fn to_bytes(&self) -> PyResult<Vec<u8>> {
-        self.0.to_bytes().or_raise()
+    fn to_bytes(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        watch(py, None, |_| self.0.to_bytes())
     }
 
     #[staticmethod]
-    fn from_bytes(data: &[u8]) -> PyResult<Self> {
-        ldpsgd::Fit::from_bytes(data).map(Self).or_raise()
+    fn from_bytes(py: Python<'_>, data: &[u8]) -> PyResult<Self> {
+        watch(py, None, |_| ldpsgd::Fit::from_bytes(data)).map(Self)
     }
 }

@@ -14,10 +14,13 @@ pub fn privatize<'py>(
     bound: f64,
     columns: Arrays,
     seed: Option<[u8; 32]>,
+    progress: Option<Py<PyAny>>,
 ) -> PyResult<Object<'py>> {
     let mechanism = ArrayMechanism::new(mechanism.0, epsilon.0, bound, columns.len()).or_raise()?;
     let reports = with_columns(&columns, |columns| {
-        watch(py, None, |progress| mechanism.privatize(columns, seed.map(Seed).as_ref(), progress))
+        watch(py, progress, |progress| {
+            mechanism.privatize(columns, seed.map(Seed).as_ref(), progress)
+        })
     })?;
     let shape = [reports.len() / columns.len(), columns.len()];
     array(py, reports, shape)

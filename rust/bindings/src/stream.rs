@@ -1,6 +1,6 @@
 //! Fits of arrays, whole or in chunks.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use ldpsgd::{Data, Error, Model, Progress, Seed, Settings};
 use numpy::PyUntypedArrayMethods;
@@ -85,13 +85,13 @@ pub fn seeded_draws(
 
 #[pyclass(frozen, module = "ldpsgd._core")]
 pub struct Stream {
-    state: Mutex<ldpsgd::Stream>,
+    state: Mutex<Arc<ldpsgd::Stream>>,
     updating: Mutex<()>,
 }
 
 impl From<ldpsgd::Stream> for Stream {
     fn from(stream: ldpsgd::Stream) -> Self {
-        Self { state: Mutex::new(stream), updating: Mutex::new(()) }
+        Self { state: Mutex::new(stream.into()), updating: Mutex::new(()) }
     }
 }
 
@@ -126,34 +126,35 @@ impl Stream {
         columns: Arrays,
         names: Option<Vec<String>>,
         gradient: Option<Py<PyAny>>,
+        progress: Option<Py<PyAny>>,
     ) -> PyResult<()> {
         let Ok(_turn) = self.updating.try_lock() else {
             return Err(PyRuntimeError::new_err(
                 "a Stream takes one chunk at a time, and is busy with another",
             ));
         };
-        // The copy is adopted only if no signal came, so an interrupted chunk never counts.
-        let mut next = lock(&self.state).clone();
-        let names = names.unwrap_or_default();
-        with_data(py, &columns, gradient, None, |data, progress| {
-            next.update(data, &names, progress)
+        let (stream, names) = (lock(&self.state).clone(), names.unwrap_or_default());
+        let next = with_data(py, &columns, gradient, progress, |data, progress| {
+            stream.updated(data, &names, progress)
         })?;
+        // It is adopted only if no signal came, so an interrupted chunk never counts.
         py.check_signals()?;
-        *lock(&self.state) = next;
+        *lock(&self.state) = next.into();
         Ok(())
     }
 
     fn result(&self, py: Python<'_>) -> PyResult<Fit> {
         let stream = lock(&self.state).clone();
-        py.detach(|| stream.result()).map(Fit).or_raise()
+        watch(py, None, |_| stream.result()).map(Fit)
     }
 
-    fn to_bytes(&self) -> PyResult<Vec<u8>> {
-        lock(&self.state).to_bytes().or_raise()
+    fn to_bytes(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        let stream = lock(&self.state).clone();
+        watch(py, None, |_| stream.to_bytes())
     }
 
     #[staticmethod]
-    fn from_bytes(data: &[u8]) -> PyResult<Self> {
-        ldpsgd::Stream::from_bytes(data).map(Self::from).or_raise()
+    fn from_bytes(py: Python<'_>, data: &[u8]) -> PyResult<Self> {
+        watch(py, None, |_| ldpsgd::Stream::from_bytes(data)).map(Self::from)
     }
 }

@@ -13,15 +13,25 @@ const POLL: Duration = Duration::from_millis(50);
 /// A custom gradient runs Python on the worker, which expects a main thread's stack.
 const STACK_BYTES: usize = 16 << 20;
 
+/// The callback is given the number of people so far.
 pub fn watch<T: Send>(
     py: Python<'_>,
     callback: Option<Py<PyAny>>,
     work: impl FnOnce(&Progress) -> ldpsgd::Result<T> + Send,
 ) -> PyResult<T> {
+    watch_counting(py, callback, Progress::done, work)
+}
+
+pub fn watch_counting<T: Send>(
+    py: Python<'_>,
+    callback: Option<Py<PyAny>>,
+    count: fn(&Progress) -> u64,
+    work: impl FnOnce(&Progress) -> ldpsgd::Result<T> + Send,
+) -> PyResult<T> {
     let progress = &Progress::default();
     let poll = |py: Python<'_>| {
         py.check_signals()?;
-        callback.iter().try_for_each(|callback| callback.call1(py, (progress.done(),)).map(drop))
+        callback.iter().try_for_each(|callback| callback.call1(py, (count(progress),)).map(drop))
     };
     py.detach(|| {
         thread::scope(|scope| {
@@ -29,7 +39,7 @@ pub fn watch<T: Send>(
             let worker =
                 thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || {
                     let _alive = alive;
-                    work(progress)
+                    progress.attend(|| work(progress))
                 })?;
             while ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
                 Python::attach(poll).inspect_err(|_| progress.stop())?;

@@ -9,11 +9,13 @@
 //! | any | the body, in CBOR |
 //! | 4 | the CRC-32 of all the above, little-endian |
 
+use std::io::{self, Read, Write};
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::{ensure, invalid};
-use crate::{Result, limits};
+use crate::{Progress, Result, limits};
 
 const MAGIC: &[u8; 6] = b"LDPSGD";
 const VERSION: u16 = 1;
@@ -32,7 +34,10 @@ const KIND_NAMES: [&str; 4] = ["Result", "Stream", "Server", "Client"];
 
 pub(crate) fn write(kind: Kind, state: &impl Serialize) -> Result<Vec<u8>> {
     let mut bytes = [&MAGIC[..], &VERSION.to_le_bytes(), &[kind as u8], &[0; 8]].concat();
-    ciborium::into_writer(state, &mut bytes).map_err(|error| invalid!("cannot save: {error}"))?;
+    let progress = &Progress::attending();
+    let written = ciborium::into_writer(state, Stoppable(&mut bytes, progress));
+    progress.check()?;
+    written.map_err(|error| invalid!("cannot save: {error}"))?;
     let length = (bytes.len() - HEADER_BYTES) as u64;
     bytes[9..HEADER_BYTES].copy_from_slice(&length.to_le_bytes());
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
@@ -66,12 +71,35 @@ pub(crate) fn read<T: DeserializeOwned>(kind: Kind, bytes: &[u8]) -> Result<T> {
         KIND_NAMES.get(usize::from(found)).unwrap_or(&"different state"),
         KIND_NAMES[kind as usize]
     );
-    ciborium::de::from_reader_with_recursion_limit(body, NESTING)
-        .map_err(|error| invalid!("the checkpoint is damaged: {error}"))
+    let progress = &Progress::attending();
+    let state = ciborium::de::from_reader_with_recursion_limit(Stoppable(body, progress), NESTING);
+    progress.check()?;
+    state.map_err(|error| invalid!("the checkpoint is damaged: {error}"))
 }
 
 fn check_size(bytes: &[u8]) -> Result<()> {
     let (size, limit) = (bytes.len(), limits::CHECKPOINT_BYTES);
     ensure!(size <= limit, "a checkpoint must have at most {limit} bytes, got {size}");
     Ok(())
+}
+
+/// Bytes that fail after a stop. A large state takes seconds to write or read.
+struct Stoppable<'a, T>(T, &'a Progress);
+
+impl Read for Stoppable<'_, &[u8]> {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        self.1.check().map_err(io::Error::other)?;
+        self.0.read(bytes)
+    }
+}
+
+impl Write for Stoppable<'_, &mut Vec<u8>> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.1.check().map_err(io::Error::other)?;
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }

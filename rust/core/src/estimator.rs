@@ -11,7 +11,7 @@ use crate::inference::{self, Estimate, TracePoint};
 use crate::settings::{Part, Plan};
 use crate::simd::Lanes;
 use crate::step::{Averager, Schedule, Slot, Tuner};
-use crate::{Result, limits};
+use crate::{Progress, Result, limits};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Estimator {
@@ -102,26 +102,28 @@ impl Estimator {
             .saturating_mul(self.plan.settings.batch_size)
     }
 
-    pub fn estimates(&self) -> Vec<Estimate> {
+    pub fn estimates(&self, progress: &Progress) -> Result<Vec<Estimate>> {
         let (plan, settings) = (&self.plan, &self.plan.settings);
         let estimate = |(k, chain): (usize, &Chain)| match chain {
-            Chain::Polynomial(averager) => inference::estimate_averaged(
-                &averager.path(0),
-                settings.step.unwrap_or_default().gamma,
-            ),
+            Chain::Polynomial(averager) => {
+                let gamma = settings.step.unwrap_or_default().gamma;
+                inference::estimate_averaged(&averager.path(0), gamma, progress)
+            }
             Chain::Tuned(tuner) => {
-                let names = &plan.names[k..k + plan.dim()];
-                inference::estimate_tuned(tuner, &plan.parts[k].frame, settings.block_length, names)
+                let (frame, names) = (&plan.parts[k].frame, &plan.names[k..k + plan.dim()]);
+                inference::estimate_tuned(tuner, frame, settings.block_length, names, progress)
             }
         };
         self.chains.iter().enumerate().map(estimate).collect()
     }
 
-    pub fn trace(&self, part: usize, alpha: f64) -> Vec<TracePoint> {
+    pub fn trace(&self, part: usize, alpha: f64, progress: &Progress) -> Result<Vec<TracePoint>> {
         match &self.chains[part] {
-            Chain::Polynomial(averager) => inference::trace_averaged(&averager.path(0), alpha),
+            Chain::Polynomial(averager) => {
+                inference::trace_averaged(&averager.path(0), alpha, progress)
+            }
             Chain::Tuned(tuner) => {
-                inference::trace_tuned(tuner, &self.plan.parts[part].frame, alpha)
+                inference::trace_tuned(tuner, &self.plan.parts[part].frame, alpha, progress)
             }
         }
     }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{ensure, invalid};
 use crate::estimator::Estimator;
 use crate::inference::{Estimate, Request, freedom, intervals, params};
-use crate::linalg::{Matrix, Spectrum, Vector};
+use crate::linalg::{Matrix, Spectrum, Vector, sandwich};
 use crate::model::Score;
 use crate::rows::{self, Column};
 use crate::settings::Plan;
@@ -40,13 +40,13 @@ pub struct WaldTest {
 }
 
 impl Fit {
-    pub(crate) fn new(estimator: Estimator, seeded: bool) -> Result<Self> {
+    pub(crate) fn new(estimator: Estimator, seeded: bool, progress: &Progress) -> Result<Self> {
         let needed = match estimator.plan.settings.batch_size {
             1 => "one report".to_owned(),
             size => format!("{size} reports, which is batch_size"),
         };
         ensure!(estimator.people() > 0, "there is no result yet: it needs at least {needed}");
-        Ok(Self { parts: estimator.estimates(), state: State { estimator, seeded } })
+        Ok(Self { parts: estimator.estimates(progress)?, state: State { estimator, seeded } })
     }
 
     fn plan(&self) -> &Plan {
@@ -148,18 +148,18 @@ impl Fit {
             self.warnings().join("; ")
         );
         let r = Matrix::from_row_slice(count, dim, r);
-        let restrict = |matrix: Matrix| &r * matrix * r.transpose();
+        let restrict = |matrix: Matrix| sandwich(&r, &matrix);
         let covariance = restrict(self.stacked(|part| &part.covariance));
         let doubt = restrict(self.stacked(|part| &part.doubt));
         // Correlations can be judged singular whatever the units.
         let rescale =
             Matrix::from_diagonal(&covariance.diagonal().map(|variance| 1.0 / variance.sqrt()));
-        let correlation = Spectrum::of(&(&rescale * covariance * &rescale));
+        let correlation = Spectrum::of(&sandwich(&rescale, &covariance));
         ensure!(
             correlation.values.min() > 1e-13,
             "the restrictions must be linearly independent, and none may be zero"
         );
-        let precision = &rescale * correlation.map(f64::recip) * &rescale;
+        let precision = sandwich(&rescale, &correlation.map(f64::recip));
         let gap = &r * Vector::from_vec(self.params()) - Vector::from_column_slice(q);
         let (statistic, freedom) =
             (gap.dot(&(&precision * &gap)), freedom(count as f64, precision.dot(&doubt)));
@@ -214,7 +214,7 @@ impl Fit {
         let people_per_step = (self.settings().batch_size * self.parts.len() as u64) as f64;
         let mut traces = Vec::new();
         for part in 0..self.parts.len() {
-            let points = self.state.estimator.trace(part, 1.0 - level);
+            let points = self.state.estimator.trace(part, 1.0 - level, &Progress::attending())?;
             traces.extend((0..self.plan().dim()).map(|j| {
                 let rows = points
                     .iter()
@@ -237,6 +237,6 @@ impl Fit {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let state: State = checkpoint::read(checkpoint::Kind::Fit, bytes)?;
         state.estimator.check()?;
-        Self::new(state.estimator, state.seeded)
+        Self::new(state.estimator, state.seeded, &Progress::attending())
     }
 }

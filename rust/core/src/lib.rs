@@ -31,8 +31,10 @@ pub mod limits;
 mod linalg;
 mod mechanism;
 mod model;
+mod order;
 mod parallel;
 mod pass;
+mod progress;
 mod random;
 mod rows;
 mod settings;
@@ -52,7 +54,7 @@ pub use model::{
     Bounds, Covariate, Custom, CustomGradient, Level, LinearRegression, LogisticRegression, Mean,
     Model, Quantile, QuantileRegression,
 };
-pub use parallel::Progress;
+pub use progress::Progress;
 pub use random::{Seed, random_bits};
 pub use rows::Column;
 pub use settings::{Privacy, Settings};

@@ -1,6 +1,8 @@
-//! Functions of symmetric matrices.
+//! Products of matrices, and functions of symmetric ones.
 
 use nalgebra::{DMatrix, DVector, SymmetricEigen};
+
+use crate::simd::{Lanes, Simd, lanes};
 
 pub type Matrix = DMatrix<f64>;
 pub type Vector = DVector<f64>;
@@ -12,6 +14,45 @@ pub fn square(entries: &[f64]) -> Matrix {
 
 pub fn symmetric_part(matrix: &Matrix) -> Matrix {
     (matrix + matrix.transpose()) / 2.0
+}
+
+/// `left * right`, to the bit, and several times as fast when large. The fast libraries fuse and
+/// reorder their sums to suit the processor, so their results would depend on it.
+pub fn product(left: &Matrix, right: &Matrix) -> Matrix {
+    const L: usize = 32;
+    let (rows, inner) = left.shape();
+    if rows.min(inner).min(right.ncols()) < 12 {
+        return left * right;
+    }
+    assert_eq!(inner, right.nrows());
+    let mut product = vec![0.0; rows * right.ncols()];
+    let mut strip = vec![Lanes::<L>::ZERO; inner];
+    for first in (0..rows).step_by(L) {
+        let height = L.min(rows - first);
+        for (lanes, column) in strip.iter_mut().zip(left.as_slice().chunks(rows)) {
+            lanes[..height].copy_from_slice(&column[first..first + height]);
+        }
+        Simd::widest().run(
+            #[inline(always)]
+            || {
+                for (column, factors) in
+                    product.chunks_mut(rows).zip(right.as_slice().chunks(inner))
+                {
+                    let mut sum = Lanes::<L>::splat(-0.0);
+                    for (lanes, factor) in strip.iter().zip(factors) {
+                        sum = lanes!(|i| sum[i] + lanes[i] * factor);
+                    }
+                    column[first..first + height].copy_from_slice(&lanes!(|i| sum[i])[..height]);
+                }
+            },
+        );
+    }
+    Matrix::from_vec(rows, right.ncols(), product)
+}
+
+/// `outer · inner · outerᵀ`.
+pub fn sandwich(outer: &Matrix, inner: &Matrix) -> Matrix {
+    product(&product(outer, inner), &outer.transpose())
 }
 
 /// The eigenvalues and eigenvectors of a symmetric matrix.
@@ -45,10 +86,25 @@ impl Spectrum {
 
     /// Another matrix, in the basis of the eigenvectors.
     pub fn enter_basis(&self, matrix: &Matrix) -> Matrix {
-        self.vectors.tr_mul(matrix) * &self.vectors
+        product(&self.vectors.tr_mul(matrix), &self.vectors)
     }
 
     pub fn leave_basis(&self, matrix: &Matrix) -> Matrix {
-        &self.vectors * matrix * self.vectors.transpose()
+        sandwich(&self.vectors, matrix)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_product_has_the_bits_of_the_plain_one() {
+        let filled =
+            |rows, columns| Matrix::from_fn(rows, columns, |j, k| ((j * k + k) as f64).sin());
+        for (rows, inner, columns) in [(3, 4, 5), (12, 12, 12), (32, 13, 40), (70, 101, 33)] {
+            let (left, right) = (filled(rows, inner), filled(inner, columns));
+            assert_eq!(product(&left, &right).map(f64::to_bits), (left * right).map(f64::to_bits));
+        }
     }
 }

@@ -1,38 +1,13 @@
-//! Threads, progress and interruption.
+//! Work on several threads.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 use std::thread;
+use std::time::Duration;
 
 use crate::{Error, Result, limits};
 
-/// Lets another thread watch a long call, and stop it.
-#[derive(Debug, Default)]
-pub struct Progress {
-    done: AtomicU64,
-    stopped: AtomicBool,
-}
-
-impl Progress {
-    /// The number of people processed so far.
-    pub fn done(&self) -> u64 {
-        self.done.load(Relaxed)
-    }
-
-    /// Make the call return [`Error::Interrupted`] soon.
-    pub fn stop(&self) {
-        self.stopped.store(true, Relaxed);
-    }
-
-    pub(crate) fn advance(&self, people: u64) -> Result<()> {
-        self.done.fetch_add(people, Relaxed);
-        self.check()
-    }
-
-    pub(crate) fn check(&self) -> Result<()> {
-        if self.stopped.load(Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
-    }
-}
+/// How often a new thread tries for a core of its own. One or two naps are usually enough.
+const NAPS: usize = 6;
 
 /// The number of threads to use: every core by default.
 pub(crate) fn thread_count(threads: Option<usize>) -> Result<usize> {
@@ -54,10 +29,19 @@ pub(crate) fn for_each<T>(
     let tasks = Mutex::new(tasks);
     let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
     let drain = || std::iter::from_fn(next).try_for_each(&work);
+    let taken = current_core();
+    let help = || {
+        leave(taken);
+        drain()
+    };
     thread::scope(|scope| {
         // If the system refuses a thread, the others do its share.
-        let spawn = |_| thread::Builder::new().spawn_scoped(scope, drain).ok();
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, help).ok();
         let helpers: Vec<_> = (1..threads).filter_map(spawn).collect();
+        if !helpers.is_empty() {
+            // A helper on this core must run before it can leave.
+            thread::yield_now();
+        }
         let join = |helper: thread::ScopedJoinHandle<_>| {
             helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         };
@@ -66,4 +50,19 @@ pub(crate) fn for_each<T>(
         let failures = outcomes.filter_map(Result::err);
         failures.min_by_key(|error| *error == Error::Interrupted).map_or(Ok(()), Err)
     })
+}
+
+/// Linux may start a thread on its parent's core, and keep both there for 20 ms while another core
+/// idles. It chooses again whenever a thread wakes.
+fn leave(core: Option<usize>) {
+    for _ in (0..NAPS).take_while(|_| core.is_some() && current_core() == core) {
+        thread::sleep(Duration::from_micros(20));
+    }
+}
+
+fn current_core() -> Option<usize> {
+    #[cfg(target_os = "linux")]
+    return Some(rustix::thread::sched_getcpu());
+    #[cfg(not(target_os = "linux"))]
+    None
 }

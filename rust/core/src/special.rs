@@ -19,7 +19,7 @@ pub fn normal_density(z: f64) -> f64 {
 }
 
 pub fn normal_quantile(p: f64) -> f64 {
-    math::normal_quantile(&Lanes([p]), None)[0]
+    math::normal_quantile(&Lanes([p]))[0]
 }
 
 pub fn student_cdf(t: f64, df: f64) -> f64 {

@@ -74,7 +74,7 @@ pub fn fit(
     } else {
         take(data.columns)?;
     }
-    Fit::new(pass.estimator, seed.is_some())
+    Fit::new(pass.estimator, seed.is_some(), progress)
 }
 
 /// The draws of the first `people` people of a seeded fit, person after person, so that another
@@ -120,7 +120,12 @@ impl Stream {
     }
 
     /// Take a chunk, whole or not at all. Covariates that have no name yet are given `names`.
-    pub fn update(&mut self, mut data: Data, names: &[String], progress: &Progress) -> Result<()> {
+    pub fn update(&mut self, data: Data, names: &[String], progress: &Progress) -> Result<()> {
+        self.updated(data, names, progress).map(|next| *self = next)
+    }
+
+    /// The stream as [`Self::update`] would leave it.
+    pub fn updated(&self, mut data: Data, names: &[String], progress: &Progress) -> Result<Self> {
         let mut pass = self.pass.clone();
         let model = self.settings().model.named(names);
         if model != self.settings().model {
@@ -128,13 +133,12 @@ impl Stream {
                 Arc::new(Settings { model, ..self.settings().clone() }.try_into()?);
         }
         feed(&mut pass, data.columns, &mut data.gradient, self.seed.as_ref(), progress)?;
-        self.pass = pass;
-        Ok(())
+        Ok(Self { pass, ..*self })
     }
 
     /// The estimates so far.
     pub fn result(&self) -> Result<Fit> {
-        Fit::new(self.pass.estimator.clone(), self.seed.is_some())
+        Fit::new(self.pass.estimator.clone(), self.seed.is_some(), &Progress::attending())
     }
 
     /// A checkpoint.

@@ -13,7 +13,7 @@ use crate::random::entropy;
 use crate::settings::Privacy;
 use crate::simd::Lanes;
 use crate::step::Slot;
-use crate::{Fit, Result, Settings, checkpoint, limits};
+use crate::{Fit, Progress, Result, Settings, checkpoint, limits};
 
 /// Issues queries, and takes their reports in any order.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -104,7 +104,7 @@ impl Server {
 
     /// The estimates so far.
     pub fn result(&self) -> Result<Fit> {
-        Fit::new(self.estimator.clone(), false)
+        Fit::new(self.estimator.clone(), false, &Progress::attending())
     }
 
     /// A checkpoint, which keeps the open tickets.

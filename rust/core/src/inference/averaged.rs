@@ -1,8 +1,9 @@
 //! The estimate under the paper's rule: the mean of the iterates.
 
 use super::{Estimate, TracePoint, batch_means, diagnostics, self_normalized};
-use crate::linalg::{Matrix, Vector};
+use crate::linalg::{Matrix, Vector, product};
 use crate::step::Marks;
+use crate::{Progress, Result};
 
 /// A path's marks, from step 0 to its latest step.
 pub(super) struct Path<'a>(&'a Marks);
@@ -51,40 +52,41 @@ impl Path<'_> {
     }
 }
 
-pub(crate) fn estimate(marks: &Marks, gamma: f64) -> Estimate {
+pub(crate) fn estimate(marks: &Marks, gamma: f64, progress: &Progress) -> Result<Estimate> {
     let path = Path(marks);
     let (dim, steps, params) = (path.dim(), path.steps(), path.mean(path.last()));
     let length = marks.schedule.block_length(steps);
     let count = (steps / length) as usize;
     if count < 2 {
-        return Estimate::unbounded(params, diagnostics::too_few_blocks(steps, length));
+        return Ok(Estimate::unbounded(params, diagnostics::too_few_blocks(steps, length)));
     }
     let mut blocks = Matrix::zeros(dim, count);
     for k in 0..count {
+        progress.check()?;
         let [start, end] = [k, k + 1].map(|edge| path.nearest(edge as u64 * length));
         blocks.set_column(k, &(path.sum(start, end) / (count as f64 * length as f64)));
     }
-    let covariance = &blocks * blocks.transpose();
+    let covariance = product(&blocks, &blocks.transpose());
     if !covariance.iter().all(|entry| entry.is_finite()) {
-        return Estimate::unbounded(params, diagnostics::DIVERGED.to_owned());
+        return Ok(Estimate::unbounded(params, diagnostics::DIVERGED.to_owned()));
     }
-    Estimate {
+    Ok(Estimate {
         params,
         covariance,
         doubt: Matrix::zeros(dim, dim),
         rivals: Some([batch_means::variances(&path, gamma), path.normaliser(path.last())]),
         warnings: diagnostics::of_blocks(&blocks),
         blocks,
-    }
+    })
 }
 
 /// The running mean with its self-normalised interval, which needs no blocks.
-pub(crate) fn trace(marks: &Marks, alpha: f64) -> Vec<TracePoint> {
+pub(crate) fn trace(marks: &Marks, alpha: f64, progress: &Progress) -> Result<Vec<TracePoint>> {
     let (path, critical) = (Path(marks), self_normalized::critical_value(alpha));
     let point = |mark: usize| TracePoint {
         steps: marks.steps[mark],
         params: path.mean(mark),
         margins: path.normaliser(mark).map(|variance| critical * variance.sqrt()),
     };
-    (1..=path.last()).map(point).collect()
+    (1..=path.last()).map(|mark| progress.check().map(|()| point(mark))).collect()
 }

@@ -9,7 +9,7 @@ use crate::linalg::Matrix;
 use crate::random::{FastRng, Purpose};
 use crate::simd::{Lanes, Simd, lanes, math};
 use crate::special::student_critical;
-use crate::{Progress, Result, Seed, limits, parallel};
+use crate::{Progress, Result, Seed, limits, order, parallel};
 
 const L: usize = 32;
 /// Replicates that share a generator. They are one thread's task.
@@ -118,16 +118,18 @@ impl Resampling<'_> {
             }
             self.progress.check()?;
         }
+        self.progress.count_replicates(count);
         Ok(())
     }
 }
 
 /// The quantile that interpolates between order statistics, as NumPy's default does.
-pub(super) fn quantile(values: &mut [f64], probability: f64) -> f64 {
+pub(super) fn quantile(values: &mut [f64], probability: f64, progress: &Progress) -> Result<f64> {
     let position = probability * (values.len() - 1) as f64;
-    let (_, &mut below, above) = values.select_nth_unstable_by(position as usize, f64::total_cmp);
-    let next = above.iter().copied().reduce(f64::min).unwrap_or(below);
-    below + position.fract() * (next - below)
+    let rank = position as usize;
+    order::select(values, rank, progress)?;
+    let next = values[rank + 1..].iter().copied().reduce(f64::min).unwrap_or(values[rank]);
+    Ok(values[rank] + position.fract() * (next - values[rank]))
 }
 
 /// Whether each tail holds a replicate. If not, the extremes would stop widening with the level,
@@ -138,19 +140,26 @@ pub(super) fn resolves(count: usize, alpha: f64) -> bool {
 
 /// The ends of the interval, less the estimate. The quantiles are reflected, which the paper
 /// omits: it matters for skewed multipliers only.
-pub(super) fn percentile_offsets(replicates: &mut [f64], alpha: f64) -> [f64; 2] {
+pub(super) fn percentile_offsets(
+    replicates: &mut [f64],
+    alpha: f64,
+    progress: &Progress,
+) -> Result<[f64; 2]> {
     if !resolves(replicates.len(), alpha) {
         let variance =
             replicates.iter().map(|value| value * value).sum::<f64>() / replicates.len() as f64;
-        return [-1.0, 1.0]
-            .map(|sign| sign * student_critical(alpha, f64::INFINITY) * variance.sqrt());
+        return Ok(
+            [-1.0, 1.0].map(|sign| sign * student_critical(alpha, f64::INFINITY) * variance.sqrt())
+        );
     }
-    [1.0 - alpha / 2.0, alpha / 2.0].map(|probability| -quantile(replicates, probability))
+    let high = quantile(replicates, 1.0 - alpha / 2.0, progress)?;
+    Ok([-high, -quantile(replicates, alpha / 2.0, progress)?])
 }
 
 /// The interval around an estimate, from its centred replicates, which are reordered.
 pub fn percentile_interval(estimate: f64, replicates: &mut [f64], level: f64) -> Result<[f64; 2]> {
     limits::check_probability("confidence_level", level)?;
     check_resamples(replicates.len(), 1)?;
-    Ok(percentile_offsets(replicates, 1.0 - level).map(|offset| estimate + offset))
+    let offsets = percentile_offsets(replicates, 1.0 - level, &Progress::attending())?;
+    Ok(offsets.map(|offset| estimate + offset))
 }

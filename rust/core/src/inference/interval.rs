@@ -116,17 +116,18 @@ impl Request {
             parameters().map(|(part, j)| part.blocks.row(j).norm()).collect();
         let joint = self.interval.simultaneous.then(|| {
             if !bootstrap::resolves(resampling.count, self.alpha) {
-                return student_critical(self.alpha / deviations.len() as f64, f64::INFINITY);
+                return Ok(student_critical(self.alpha / deviations.len() as f64, f64::INFINITY));
             }
             let mut largest = vec![0.0f64; resampling.count];
             for (row, deviation) in replicates.chunks(resampling.count).zip(&deviations) {
-                largest
-                    .iter_mut()
-                    .zip(row)
-                    .for_each(|(most, value)| *most = most.max(value.abs() / deviation));
+                for (most, value) in largest.iter_mut().zip(row) {
+                    *most = most.max(value.abs() / deviation);
+                    resampling.progress.check()?;
+                }
             }
-            bootstrap::quantile(&mut largest, 1.0 - self.alpha)
+            bootstrap::quantile(&mut largest, 1.0 - self.alpha, resampling.progress)
         });
+        let joint = joint.transpose()?;
         let alpha = joint.map_or(self.alpha, |critical| 2.0 * normal_cdf(-critical));
         let rows = replicates.chunks_mut(resampling.count).zip(deviations).zip(parameters());
         let offsets = rows.map(|((row, deviation), (part, j))| {
@@ -134,7 +135,7 @@ impl Request {
             let ends = match joint {
                 _ if part.is_unbounded() => [f64::NEG_INFINITY, f64::INFINITY],
                 Some(critical) => [-critical * deviation, critical * deviation],
-                None => bootstrap::percentile_offsets(row, alpha),
+                None => bootstrap::percentile_offsets(row, alpha, resampling.progress)?,
             };
             // The replicates take the slope as known. Its error widens them as t widens z.
             let widening =
@@ -154,11 +155,10 @@ impl Estimate {
         )?;
         let mut all = Vec::new();
         for (k, part) in parts.iter().enumerate() {
-            all.append(
-                &mut resampling
-                    .for_part(k)
-                    .replicates(part.blocks.as_slice(), part.params.len())?,
-            );
+            let mut rows =
+                resampling.for_part(k).replicates(part.blocks.as_slice(), part.params.len())?;
+            // Most models have one part, and a copy of its replicates could take 800 MB.
+            if k == 0 { all = rows } else { all.append(&mut rows) }
         }
         Ok(all)
     }

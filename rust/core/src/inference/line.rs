@@ -3,8 +3,9 @@
 //! θ̄ and Z̄ are weighted means over the rounds. All is in standard units.
 
 use super::slope::{Slope, trust};
-use crate::linalg::{Matrix, Vector, symmetric_part};
+use crate::linalg::{Matrix, Vector, product, symmetric_part};
 use crate::step::{Epoch, Frame, Geometry};
+use crate::{Progress, Result};
 
 /// Keeps a variance positive when the reports do not vary.
 const LEAST_VARIANCE: f64 = 1e-24;
@@ -29,26 +30,38 @@ pub(super) struct Line {
 
 impl Line {
     /// `centre` is the tuner's latest, and `guide` its geometry. It needs one whole epoch.
-    pub fn fit(epochs: &[Epoch], centre: &Vector, guide: &Geometry, frame: &Frame) -> Option<Self> {
-        epochs.iter().find(|epoch| epoch.count >= epoch.length())?;
+    pub fn fit(
+        epochs: &[Epoch],
+        centre: &Vector,
+        guide: &Geometry,
+        frame: &Frame,
+        progress: &Progress,
+    ) -> Result<Option<Self>> {
+        if epochs.iter().all(|epoch| epoch.count < epoch.length()) {
+            return Ok(None);
+        }
         let (dim, rounds) = (frame.dim(), Epoch::rounds(frame.dim()));
         let scatters: Vec<_> = epochs.iter().map(|epoch| epoch.scatter(frame)).collect();
-        let variance = pool(&scatters, |_| 1.0).trace() / dim as f64;
-        let slope = Slope::fit(epochs, centre, guide, variance.max(LEAST_VARIANCE), frame);
+        let variance = (pool(&scatters, |_| 1.0).trace() / dim as f64).max(LEAST_VARIANCE);
+        let slope = Slope::fit(epochs, centre, guide, variance, frame, progress)?;
         let geometry = Geometry::new(symmetric_part(&slope.estimate), frame);
 
-        let mut shifts = Matrix::zeros(dim, epochs.len() * rounds);
-        let mut residuals = shifts.clone();
-        for (k, epoch) in epochs.iter().enumerate() {
-            shifts.columns_mut(k * rounds, rounds).copy_from(&epoch.shifts(centre));
-            residuals.columns_mut(k * rounds, rounds).copy_from(&epoch.means(frame));
+        let (mut shifts, mut residuals, mut reaches) = (Vec::new(), Vec::new(), Vec::new());
+        for epoch in epochs {
+            progress.check()?;
+            let moves = epoch.shifts(centre);
+            let misfits = epoch.means(frame) - product(&slope.estimate, &moves);
+            shifts.extend_from_slice(moves.as_slice());
+            residuals.extend_from_slice(misfits.as_slice());
+            reaches.extend_from_slice(geometry.reaches(&moves).as_slice());
         }
-        residuals -= &slope.estimate * &shifts;
+        let [shifts, mut residuals] =
+            [shifts, residuals].map(|entries| Matrix::from_vec(dim, reaches.len(), entries));
         let counts = epochs.iter().flat_map(|epoch| &epoch.counts).map(|&count| count as f64);
-        let people = Vector::from_iterator(shifts.ncols(), counts);
+        let people = Vector::from_iterator(reaches.len(), counts);
 
         // A known slope holds at any distance.
-        let reaches = geometry.reaches(&shifts) * if frame.has_known_slope { 0.0 } else { 1.0 };
+        let reaches = Vector::from_vec(reaches) * if frame.has_known_slope { 0.0 } else { 1.0 };
         // A kink at the root biases the probes alone. Covariates smooth a kink.
         let probe_weight =
             if frame.has_known_slope { 1.0 } else { 1.0 - 0.3 / (dim as f64).sqrt() };
@@ -71,11 +84,13 @@ impl Line {
         let weights = &trust / mass.sum() - &leverage * mean_reach;
         let shares = weights.component_mul(&people);
         let (level, bend) = (&residuals * &shares, &residuals * leverage.component_mul(&people));
-        residuals -=
-            bend * reaches.transpose() + &level * Vector::repeat(people.len(), 1.0).transpose();
+        for (residual, reach) in residuals.as_mut_slice().chunks_mut(dim).zip(&reaches) {
+            (0..dim).for_each(|j| residual[j] -= bend[j] * reach + level[j]);
+        }
+        progress.check()?;
 
-        let inverse_slope = slope.estimate.clone().try_inverse()?;
-        Some(Self {
+        let Some(inverse_slope) = slope.estimate.clone().try_inverse() else { return Ok(None) };
+        Ok(Some(Self {
             bias: (typical_bend * shares.dot(&reaches)).powi(2) / variance,
             average: centre + shifts * shares,
             root: centre - &inverse_slope * level,
@@ -86,7 +101,7 @@ impl Line {
             trust,
             weights,
             residuals,
-        })
+        }))
     }
 
     /// Merge neighbouring rounds into blocks of at least `length` people. Returns each block's

@@ -1,8 +1,9 @@
 //! The slope G of the mean gradient, from the probes of the self-tuning rule.
 
-use crate::linalg::{Matrix, Spectrum, Vector, symmetric_part};
+use crate::linalg::{Matrix, Spectrum, Vector, product, symmetric_part};
 use crate::model::Score;
 use crate::step::{Epoch, Frame, Geometry};
+use crate::{Progress, Result};
 
 /// An eigenvalue is raised to this many standard errors. A smaller one is mostly noise, and its
 /// inverse would throw the estimate far out.
@@ -30,31 +31,33 @@ impl Slope {
         guide: &Geometry,
         variance: f64,
         frame: &Frame,
-    ) -> Self {
+        progress: &Progress,
+    ) -> Result<Self> {
         let dim = frame.dim();
         if frame.has_known_slope {
             let weakest = (Vector::zeros(dim), f64::INFINITY);
-            return Self {
+            return Ok(Self {
                 estimate: guide.slope.clone(),
                 uncertainty: Matrix::zeros(dim, dim),
                 weakest,
-            };
+            });
         }
         // The tuner's slope counts as one person, so that there is always a solution.
         let mut design =
             guide.spectrum.map(|eigenvalue| guide.probe_length(eigenvalue, 1.0).powi(2));
-        let (mut response, mut scatter) = (&guide.slope * &design, design.clone());
+        let (mut response, mut scatter) = (product(&guide.slope, &design), design.clone());
         for epoch in epochs {
             let (weight, contrasts) =
                 (trust(guide.reach_of_probes(epoch, centre)), epoch.contrasts(frame));
             scatter += &contrasts.design * (weight * weight);
             design += contrasts.design * weight;
             response += contrasts.response * weight;
+            progress.check()?;
         }
         let design = Spectrum::of(&design);
         let inverse = design.map(f64::recip);
         let (symmetric, skew) = if let Score::Custom { .. } = frame.score {
-            let free = response * &inverse;
+            let free = product(&response, &inverse);
             (symmetric_part(&free), (&free - free.transpose()) / 2.0)
         } else {
             // A loss has a symmetric slope, which solves G·P + P·G = Y + Yᵀ.
@@ -62,15 +65,16 @@ impl Slope {
             let solved = Matrix::from_fn(dim, dim, |j, k| (y[(j, k)] + y[(k, j)]) / (p[j] + p[k]));
             (design.leave_basis(&solved), Matrix::zeros(dim, dim))
         };
-        let uncertainty = &inverse * scatter * &inverse;
+        let uncertainty = product(&product(&inverse, &scatter), &inverse);
         let spectrum = Spectrum::of(&symmetric);
         let errors =
             spectrum.enter_basis(&uncertainty).diagonal().map(|entry| (variance * entry).sqrt());
         let (index, strength) = spectrum.values.component_div(&errors).argmin();
-        Self {
+        progress.check()?;
+        Ok(Self {
             estimate: spectrum.with_values(&spectrum.values.sup(&(errors * FLOOR))) + skew,
             uncertainty,
             weakest: (spectrum.vectors.column(index).into(), strength),
-        }
+        })
     }
 }

@@ -54,9 +54,8 @@ impl Laplace {
         let (dim, grid) = (point.len(), self.grid as f64);
         for j in 0..dim {
             let (x, rounding, noise) = (&point[j], &draws[j], &draws[dim + j]);
-            report[j] = lanes!(
-                |i| math::floor(math::clip(x[i] * grid + rounding[i], -grid, grid)) + noise[i]
-            );
+            report[j] =
+                lanes!(|i| math::clip(x[i] * grid + rounding[i], -grid, grid).floor() + noise[i]);
         }
     }
 }

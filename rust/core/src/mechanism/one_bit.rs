@@ -58,7 +58,7 @@ impl OneBit {
             }
             return;
         }
-        let mut position = lanes!(|i| math::floor(draws[2 * k][i] * dim as f64));
+        let mut position = lanes!(|i| (draws[2 * k][i] * dim as f64).floor());
         report.fill(Lanes::ZERO);
         for slot in 0..k {
             let mut chosen = Lanes::ZERO;

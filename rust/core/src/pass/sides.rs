@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::workspace::{Workspace, pick};
 use crate::settings::Plan;
-use crate::simd::{Lanes, PAGE};
+use crate::simd::{Lanes, PAGE, math};
 use crate::step::Averager;
 
 /// `spare` has room for one page of reports.
@@ -31,6 +31,20 @@ pub(super) fn take(
     }
     let (outcomes, sides) =
         (gradient.outcome(&page.record, &page.draws), [&spare[..], &page.report[..]]);
+    if gradient.is_sign() {
+        let ([above, below], mut lane) = (sides.map(|side| &side[0]), people.start);
+        return path.walk(
+            &rule,
+            people.len() as u64,
+            #[inline(always)]
+            |theta, size| {
+                let is_below = outcomes[lane] <= theta[0];
+                let gradient = math::select(is_below, below[lane], above[lane]);
+                lane += 1;
+                Lanes([size * gradient])
+            },
+        );
+    }
     for lane in people {
         pick(&page.record[..gradient.design.columns], lane, &mut person.record);
         let side = sides

@@ -20,13 +20,6 @@ pub fn clip(x: f64, low: f64, high: f64) -> f64 {
     if raised < high { raised } else { high }
 }
 
-/// The largest integer at most `x`, for |x| < 2⁵¹.
-#[inline(always)]
-pub fn floor(x: f64) -> f64 {
-    let nearest = (x + ROUNDER) - ROUNDER;
-    select(nearest > x, nearest - 1.0, nearest)
-}
-
 /// The even and odd terms are summed apart, which halves the chain of dependent operations.
 #[inline(always)]
 fn polynomial<const L: usize, const N: usize>(x: &Lanes<L>, coefficients: &[f64; N]) -> Lanes<L> {
@@ -195,25 +188,22 @@ fn rational<const L: usize>(x: &Lanes<L>, coefficients: &[[f64; 8]; 2]) -> Lanes
     lanes!(|i| numerator[i] / denominator[i])
 }
 
-/// The standard normal quantile of each probability.
-///
-/// A caller who will only compare it with a `mark` may get another number on the same side of the
-/// mark. That usually saves the tails, which cost more than the centre.
+/// Probabilities within this of ½ need only [`central_normal_quantile`].
+pub const NORMAL_CENTRE: f64 = 0.425;
+
+/// The standard normal quantile of each ½ + q.
 #[inline(always)]
-pub fn normal_quantile<const L: usize>(p: &Lanes<L>, mark: Option<&Lanes<L>>) -> Lanes<L> {
-    let q = staged(lanes!(|i| p[i] - 0.5));
+pub fn central_normal_quantile<const L: usize>(q: &Lanes<L>) -> Lanes<L> {
     let ratio = rational(&staged(lanes!(|i| 0.180625 - q[i] * q[i])), &CENTRE);
-    let centre = staged(lanes!(|i| q[i] * ratio[i]));
-    let needs_tails = match mark {
-        // In the tails both the truth and the centre's formula are beyond ±1.439.
-        Some(mark) => {
-            let outward =
-                staged(lanes!(|i| select(q[i].abs() > 0.425, mark[i] * 1f64.copysign(q[i]), 0.0)));
-            any::<L>(|i| outward[i] > 1.43)
-        }
-        None => any::<L>(|i| q[i].abs() > 0.425),
-    };
-    if !needs_tails {
+    lanes!(|i| q[i] * ratio[i])
+}
+
+/// The standard normal quantile of each probability.
+#[inline(always)]
+pub fn normal_quantile<const L: usize>(p: &Lanes<L>) -> Lanes<L> {
+    let q = staged(lanes!(|i| p[i] - 0.5));
+    let centre = staged(central_normal_quantile(&q));
+    if !any::<L>(|i| q[i].abs() > NORMAL_CENTRE) {
         return centre;
     }
     let logarithm = ln(&lanes!(|i| select(q[i] < 0.0, p[i], 1.0 - p[i])));
@@ -223,7 +213,23 @@ pub fn normal_quantile<const L: usize>(p: &Lanes<L>, mark: Option<&Lanes<L>>) ->
         let far = rational(&lanes!(|i| depth[i] - 5.0), &FAR_TAIL);
         tail = lanes!(|i| select(depth[i] > 5.0, far[i], tail[i]));
     }
-    lanes!(|i| select(q[i].abs() > 0.425, tail[i].copysign(q[i]), centre[i]))
+    lanes!(|i| select(q[i].abs() > NORMAL_CENTRE, tail[i].copysign(q[i]), centre[i]))
+}
+
+/// An infinity on the side of each `mark` where the normal quantile of `p` lies, unless one of them
+/// is too close to call. It costs a fraction of the quantile.
+#[inline(always)]
+pub fn normal_side<const L: usize>(p: &Lanes<L>, mark: &Lanes<L>) -> Option<Lanes<L>> {
+    // A minimax fit: with x clipped to ±3.5, ½ + x·P(x²) is within 1.8e-4 of Φ(x).
+    const P: [f64; 6] =
+        [0.398265609, -0.0647728944, 0.00870000963, -7.60448555e-4, 3.76825587e-5, -7.90970625e-7];
+    let x = staged(lanes!(|i| clip(mark[i], -3.5, 3.5)));
+    let series = polynomial(&lanes!(|i| x[i] * x[i]), &P);
+    let excess = staged(lanes!(|i| x[i].mul_add(-series[i], p[i] - 0.5)));
+    if any::<L>(|i| excess[i].abs() < 2e-4) {
+        return None;
+    }
+    Some(lanes!(|i| f64::INFINITY.copysign(excess[i])))
 }
 
 #[cfg(test)]
@@ -244,7 +250,6 @@ mod tests {
                 (ln(&Lanes([power]))[0] - libm::log(power)).abs() <= 1e-15 * x.abs(),
                 "ln({power})"
             );
-            assert_eq!(floor(x), x.floor());
         }
         for x in grid(-22.0, 0.0).map(|x| libm::exp(x) as f32) {
             assert!((ln_single(x) - libm::logf(x)).abs() <= 3e-7 * libm::logf(x).abs(), "ln({x})");
@@ -255,21 +260,21 @@ mod tests {
     }
 
     #[test]
-    fn a_mark_never_changes_sides() {
-        for (z, mark) in grid(-8.0, 8.0)
-            .flat_map(|z| [-3.1, -1.429, 0.1, 1.429, 1.44, 3.1].map(|mark| (z, mark)))
-        {
-            let p = Lanes([normal_cdf(z)]);
-            let [rough, exact] =
-                [Some(&Lanes([mark])), None].map(|mark| normal_quantile(&p, mark)[0]);
-            assert_eq!(rough <= mark, exact <= mark, "{z} beside {mark}");
+    fn a_side_is_never_wrong_and_seldom_unknown() {
+        for mark in grid(-9.0, 9.0).chain([f64::NEG_INFINITY, f64::INFINITY]) {
+            let side =
+                |excess: f64| normal_side(&Lanes([normal_cdf(mark) + excess]), &Lanes([mark]));
+            // The answer is monotone in p, so doubt at the mark rules out every wrong side.
+            assert_eq!(side(0.0), None, "{mark}");
+            assert_eq!(side(4e-4), Some(Lanes([f64::INFINITY])), "{mark}");
+            assert_eq!(side(-4e-4), Some(Lanes([f64::NEG_INFINITY])), "{mark}");
         }
     }
 
     #[test]
     fn normal_quantile_inverts_the_distribution_function() {
         for z in grid(-30.0, 3.0) {
-            assert!((normal_quantile(&Lanes([normal_cdf(z)]), None)[0] - z).abs() < 1e-12, "{z}");
+            assert!((normal_quantile(&Lanes([normal_cdf(z)]))[0] - z).abs() < 1e-12, "{z}");
         }
     }
 }

@@ -164,19 +164,27 @@ impl Law {
                 let sine = math::sin_pi(&lanes!(|i| turn[i] - 0.5));
                 lanes!(|i| (df * (power[i] - 1.0)).abs().sqrt() * sine[i])
             }
-            Self::Normal { .. } => match mark {
-                Some(mark) => {
-                    math::normal_quantile(&u, Some(&lanes!(|i| (mark[i] - loc) * (1.0 / scale))))
+            Self::Normal { .. } => {
+                if let Some(mark) = mark
+                    && let Some(side) =
+                        math::normal_side(&u, &lanes!(|i| (mark[i] - loc) * (1.0 / scale)))
+                {
+                    return side;
                 }
-                None => math::normal_quantile(&u, None),
-            },
+                math::normal_quantile(&u)
+            }
+            Self::TruncatedNormal { .. } if cut.is_central() => {
+                math::central_normal_quantile(&staged(lanes!(|i| u[i]
+                    .mul_add(cut.mass, cut.before)
+                    - 0.5)))
+            }
             Self::LogNormal { .. } | Self::TruncatedNormal { .. } => {
                 let p = lanes!(|i| math::clip(
                     u[i].mul_add(cut.mass, cut.before),
                     1e-300,
                     1.0 - f64::EPSILON / 2.0
                 ));
-                let z = math::normal_quantile(&p, None);
+                let z = math::normal_quantile(&p);
                 match *self {
                     Self::LogNormal { sigma, .. } => math::exp(&lanes!(|i| sigma * z[i])),
                     _ => z,
@@ -194,4 +202,11 @@ pub(super) struct Truncation {
     sign: f64,
     before: f64,
     mass: f64,
+}
+
+impl Truncation {
+    #[inline(always)]
+    fn is_central(&self) -> bool {
+        (0.5 - self.before).max(self.before + self.mass - 0.5) <= math::NORMAL_CENTRE
+    }
 }

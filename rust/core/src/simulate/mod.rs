@@ -6,6 +6,7 @@ mod runs;
 mod shortcut;
 mod truth;
 
+use std::array::from_fn;
 use std::sync::Arc;
 
 pub use law::Law;
@@ -24,6 +25,8 @@ use crate::{Interval, Progress, Result, Seed, Settings, Simd, limits, parallel};
 
 /// Under the paper's rule, this many runs share a vector.
 const RUNS_ABREAST: usize = 32;
+/// So few take a narrower one.
+const FEW_RUNS: usize = 8;
 
 /// A simulation study.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -85,7 +88,7 @@ impl Study {
     /// empirical population.
     pub fn truth(&self, rows: &[&dyn Column], progress: &Progress) -> Result<Vec<f64>> {
         let (plan, sampler, _) = self.prepare(rows, progress)?;
-        truth::find(&self.population, &sampler, &plan)
+        truth::find(&self.population, &sampler, &plan, progress)
     }
 
     /// Simulate some of the runs. Run k depends on nothing but the seed and k.
@@ -117,13 +120,14 @@ impl Study {
             let seed_of = |lane: usize| {
                 seed.child(Purpose::Run, which.start + (task * abreast + lane) as u64)
             };
-            let estimates = match self.settings.step {
-                Some(rule) => runner.polynomial::<RUNS_ABREAST>(
-                    &rule,
-                    std::array::from_fn(seed_of),
-                    runs.len(),
-                )?,
-                None => vec![runner.tuned(seed_of(0))?],
+            let estimates = match (self.settings.step, runs.len()) {
+                (Some(rule), used @ ..=FEW_RUNS) => {
+                    runner.polynomial::<FEW_RUNS>(&rule, from_fn(seed_of), used)?
+                }
+                (Some(rule), used) => {
+                    runner.polynomial::<RUNS_ABREAST>(&rule, from_fn(seed_of), used)?
+                }
+                (None, _) => vec![runner.tuned(seed_of(0))?],
             };
             for (lane, (run, parts)) in runs.iter_mut().zip(estimates).enumerate() {
                 *run = finish(parts, seed_of(lane))?;

@@ -7,14 +7,12 @@ use serde::{Deserialize, Serialize};
 use super::law::{Law, Truncation};
 use crate::error::ensure;
 use crate::model::{Gradient, Model, Score};
+use crate::order::{self, STRETCH};
 use crate::random::FastRng;
 use crate::rows::{self, Column, Source};
 use crate::settings::Plan;
 use crate::simd::{Lanes, PAGE, lanes, math};
 use crate::{Progress, Result, limits};
-
-/// The rows that are prepared between two looks at the progress.
-const STRETCH: usize = 1 << 20;
 
 /// A source of records whose truth is known. Coefficients have the intercept first.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -108,11 +106,17 @@ impl<'a> Sampler<'a> {
         if width > 1 {
             return Ok(Self::Rows(rows));
         }
-        sort(&mut values, progress)?;
+        order::sort(&mut values, progress)?;
         // Summing outward from the median keeps an outlier out of the sums that are used.
         let (middle, mut sums) = (count / 2, vec![0.0; count + 1]);
-        (middle..count).for_each(|k| sums[k + 1] = sums[k] + (values[k] - values[middle]));
-        (0..middle).rev().for_each(|k| sums[k] = sums[k + 1] - (values[k] - values[middle]));
+        for k in middle..count {
+            sums[k + 1] = sums[k] + (values[k] - values[middle]);
+            progress.check()?;
+        }
+        for k in (0..middle).rev() {
+            sums[k] = sums[k + 1] - (values[k] - values[middle]);
+            progress.check()?;
+        }
         Ok(Self::Sorted { values, sums })
     }
 
@@ -178,18 +182,6 @@ impl<'a> Sampler<'a> {
             Self::Sorted { values, .. } => gather(&[values], rng, record),
         }
     }
-}
-
-/// Sort in halves, so that a stop is noticed between them.
-fn sort(values: &mut [f64], progress: &Progress) -> Result<()> {
-    progress.check()?;
-    if values.len() <= STRETCH {
-        values.sort_unstable_by(f64::total_cmp);
-        return Ok(());
-    }
-    let (below, _, above) = values.select_nth_unstable_by(values.len() / 2, f64::total_cmp);
-    sort(below, progress)?;
-    sort(above, progress)
 }
 
 #[inline(always)]

@@ -57,7 +57,11 @@ impl Runner<'_> {
                 self.progress.advance(count * self.plan.settings.batch_size * used as u64)?;
             }
             for (lane, parts) in estimates.iter_mut().enumerate() {
-                parts.push(inference::estimate_averaged(&paths.path(lane), rule.gamma));
+                parts.push(inference::estimate_averaged(
+                    &paths.path(lane),
+                    rule.gamma,
+                    self.progress,
+                )?);
             }
         }
         Ok(estimates)
@@ -112,6 +116,7 @@ impl Runner<'_> {
         };
         let mut rng = seed.child(Purpose::People, 0).rng();
         for (k, (chain, signs)) in estimator.chains.iter_mut().zip(signs).enumerate() {
+            self.progress.check()?;
             if let Chain::Tuned(tuner) = chain {
                 shortcut::count_rounds(
                     &signs,
@@ -123,7 +128,7 @@ impl Runner<'_> {
             }
         }
         self.progress.advance(self.n)?;
-        Ok(estimator.estimates())
+        estimator.estimates(self.progress)
     }
 
     fn tuned_by_person(&self, estimator: Estimator, seed: Seed) -> Result<Vec<Estimate>> {
@@ -135,7 +140,7 @@ impl Runner<'_> {
             #[inline(always)]
             || pass.run(self.n, &mut crowd, &mut noise, &mut None, self.progress),
         )?;
-        Ok(pass.estimator.estimates())
+        pass.estimator.estimates(self.progress)
     }
 }
 

@@ -100,42 +100,24 @@ impl<const L: usize> Tangents<'_, L> {
         shared: &mut FastRng<L>,
         steps: u64,
     ) {
-        let (end, [down, up], curvature) =
-            (paths.steps + steps, self.signs.gradients.0, self.curvature);
-        while paths.steps < end {
-            let (sizes, count) = paths.stretch(rule);
-            let count = count.min((end - paths.steps) as usize);
-            // Copies can stay in registers.
-            let (mut theta, mut sums, mut rng, mut step) =
-                (paths.theta[0], paths.sums[0], *shared, paths.steps as f64);
-            let mut taken = 0;
-            let mut doubtful = None;
-            for size in &sizes[..count] {
+        // Copies can stay in registers.
+        let ([down, up], curvature, mut rng) = (self.signs.gradients.0, self.curvature, *shared);
+        paths.walk(
+            rule,
+            steps,
+            #[inline(always)]
+            |theta, size| {
                 let ([anchor, chance, slope], u) = (&self.lines, rng.uniform());
                 let gap = lanes!(|i| theta[i] - anchor[i]);
-                let margin = lanes!(|i| slope[i].mul_add(gap[i], chance[i] - u[i]));
+                let mut margin = lanes!(|i| slope[i].mul_add(gap[i], chance[i] - u[i]));
                 let is_sure = |i: usize| margin[i].abs() > curvature * gap[i] * gap[i];
                 if any::<L>(|i| !is_sure(i)) {
-                    doubtful = Some(u);
-                    break;
+                    margin = self.margins(&lanes!(|i| theta[i]), &lanes!(|i| u[i]));
                 }
-                theta =
-                    lanes!(|i| theta[i] - math::select(margin[i] > 0.0, size * up, size * down));
-                step += 1.0;
-                sums.add(&theta, step);
-                taken += 1;
-            }
-            if let Some(u) = doubtful {
-                let (margin, size) = (self.margins(&theta, &u), sizes[taken]);
-                theta =
-                    lanes!(|i| theta[i] - math::select(margin[i] > 0.0, size * up, size * down));
-                sums.add(&theta, step + 1.0);
-                taken += 1;
-            }
-            (paths.theta[0], paths.sums[0], *shared) = (theta, sums, rng);
-            paths.steps += taken as u64;
-            paths.settle();
-        }
+                lanes!(|i| math::select(margin[i] > 0.0, size * up, size * down))
+            },
+        );
+        *shared = rng;
     }
 
     /// Numbers that are positive where the report is +1.

@@ -5,9 +5,14 @@ use crate::error::{ensure, invalid};
 use crate::model::{Gradient, Score};
 use crate::settings::Plan;
 use crate::special::first_where;
-use crate::{Bounds, Result, limits};
+use crate::{Bounds, Progress, Result, limits};
 
-pub(super) fn find(population: &Population, sampler: &Sampler, plan: &Plan) -> Result<Vec<f64>> {
+pub(super) fn find(
+    population: &Population,
+    sampler: &Sampler,
+    plan: &Plan,
+    progress: &Progress,
+) -> Result<Vec<f64>> {
     let coef = match (population, sampler) {
         (Population::Empirical { truth: Some(truth) }, _) => {
             let (given, dim) = (truth.len(), plan.names.len());
@@ -30,6 +35,7 @@ pub(super) fn find(population: &Population, sampler: &Sampler, plan: &Plan) -> R
     };
     let mut truth = Vec::new();
     for gradient in plan.parts.iter().map(|part| &part.gradient) {
+        progress.check()?;
         let intercept = coef[0] + location(gradient, sampler, coef[0]);
         if gradient.design.intercept {
             truth.push(intercept);

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Frame;
 use crate::limits;
-use crate::linalg::{Matrix, Vector, square};
+use crate::linalg::{Matrix, Vector, product, sandwich, square};
 
 /// The rounds that each probe takes: +, the centre, -, the centre again. One parameter needs fewer
 /// people for its slope, so it asks at the centre twice as long.
@@ -144,8 +144,8 @@ impl Epoch {
             }
         }
         Contrasts {
-            design: &probes * Matrix::from_diagonal(&weights) * probes.transpose(),
-            response: responses * probes.transpose(),
+            design: sandwich(&probes, &Matrix::from_diagonal(&weights)),
+            response: product(&responses, &probes.transpose()),
             people: weights.mean(),
         }
     }

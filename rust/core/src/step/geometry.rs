@@ -5,7 +5,7 @@
 //! linear only over a known range of such distances, whatever the units of θ.
 
 use super::{Epoch, Frame};
-use crate::linalg::{Matrix, Spectrum, Vector};
+use crate::linalg::{Matrix, Spectrum, Vector, product};
 
 /// No probe is more than this many times as long as the widest in the steepest direction.
 const LONGEST: f64 = 4.0;
@@ -29,7 +29,7 @@ impl Geometry {
 
     /// The reach of each column: its squared distance, over the squared spread.
     pub fn reaches(&self, moves: &Matrix) -> Vector {
-        (&self.slope * moves).component_mul(moves).row_sum_tr()
+        product(&self.slope, moves).component_mul(moves).row_sum_tr()
             * (self.steepest / self.spread.powi(2))
     }
 

@@ -1,7 +1,7 @@
 //! What one epoch teaches the self-tuning rule: a better slope, and a step toward the root.
 
 use super::{Epoch, Frame, Geometry};
-use crate::linalg::{Matrix, Spectrum, Vector};
+use crate::linalg::{Matrix, Spectrum, Vector, product, sandwich};
 
 /// The weight of the past reports against the latest. A plain mean would give them 1, but they
 /// were asked further from the root.
@@ -47,7 +47,8 @@ impl Lesson<'_> {
     /// positive definite and crosses any range of scales at the same pace.
     pub fn probed_slope(&self, Geometry { slope, spectrum, .. }: &Geometry) -> Matrix {
         let (dim, contrasts) = (self.frame.dim(), self.epoch.contrasts(self.frame));
-        let misfit = spectrum.enter_basis(&(contrasts.response - slope * contrasts.design));
+        let misfit =
+            spectrum.enter_basis(&(contrasts.response - product(slope, &contrasts.design)));
         let (g, lengths) =
             (&spectrum.values, spectrum.enter_basis(&self.epoch.probes()).diagonal());
         let design = |j: usize, k: usize| {
@@ -71,7 +72,7 @@ impl Lesson<'_> {
         // Between about a half and 3.
         let factor = Spectrum::of(&change).map(|change| libm::exp(change.clamp(-0.7, 1.1)));
         let root = Matrix::from_diagonal(&g.map(f64::sqrt));
-        let next = Spectrum::of(&spectrum.leave_basis(&(&root * factor * &root)));
+        let next = Spectrum::of(&spectrum.leave_basis(&sandwich(&root, &factor)));
 
         let steepest = next.values.max().clamp(self.frame.flattest(), 1e100);
         next.map(|eigenvalue| (eigenvalue / next.values.max()).max(1e-8) * steepest)

@@ -48,7 +48,7 @@ impl PolynomialStep {
 /// They give the mean and the self-normaliser. Raw sums would cancel, so the centre is moved to
 /// the mean whenever the number of steps doubles.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Sums<const L: usize> {
+struct Sums<const L: usize> {
     centre: Lanes<L>,
     partial: Lanes<L>,
     squares: Lanes<L>,
@@ -58,7 +58,7 @@ pub(crate) struct Sums<const L: usize> {
 impl<const L: usize> Sums<L> {
     /// Add the iterate of step number `step`.
     #[inline(always)]
-    pub fn add(&mut self, theta: &Lanes<L>, step: f64) {
+    fn add(&mut self, theta: &Lanes<L>, step: f64) {
         self.partial = lanes!(|i| self.partial[i] + (theta[i] - self.centre[i]));
         self.squares = lanes!(|i| self.partial[i].mul_add(self.partial[i], self.squares[i]));
         self.moment = lanes!(|i| self.partial[i].mul_add(step, self.moment[i]));
@@ -88,7 +88,7 @@ impl<const L: usize> Sums<L> {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Averager<const L: usize> {
     pub theta: Vec<Lanes<L>>,
-    pub sums: Vec<Sums<L>>,
+    sums: Vec<Sums<L>>,
     pub steps: u64,
     pub marks: Marks,
     /// The sizes of the next steps, last first, up to the next time that `settle` has work.
@@ -129,15 +129,42 @@ impl<const L: usize> Averager<L> {
         }
     }
 
+    /// Take `count` steps in one dimension. `descent` is given θ and the step's size, and returns
+    /// the size times the gradient. Unlike `step`, this keeps the path in registers.
+    #[inline(always)]
+    pub fn walk(
+        &mut self,
+        rule: &PolynomialStep,
+        count: u64,
+        mut descent: impl FnMut(Lanes<L>, f64) -> Lanes<L>,
+    ) {
+        self.sizes.clear();
+        let end = self.steps + count;
+        while self.steps < end {
+            let (sizes, room) = self.stretch(rule);
+            let sizes = &sizes[..(end - self.steps).min(room as u64) as usize];
+            let (mut theta, mut sums, mut step) = (self.theta[0], self.sums[0], self.steps as f64);
+            for &size in sizes {
+                let descent = descent(theta, size);
+                theta = lanes!(|i| theta[i] - descent[i]);
+                step += 1.0;
+                sums.add(&theta, step);
+            }
+            (self.theta[0], self.sums[0]) = (theta, sums);
+            self.steps += sizes.len() as u64;
+            self.settle();
+        }
+    }
+
     /// The sizes of the next steps, and how many may be taken before `settle` must be called.
     #[inline(always)]
-    pub fn stretch(&self, rule: &PolynomialStep) -> (Lanes<PAGE>, usize) {
+    fn stretch(&self, rule: &PolynomialStep) -> (Lanes<PAGE>, usize) {
         let end = self.next_mark().min((self.steps + 1).next_power_of_two());
         (rule.sizes(self.steps), (end - self.steps).min(PAGE as u64) as usize)
     }
 
     /// Recentre the sums and make a mark, if either is due.
-    pub fn settle(&mut self) {
+    fn settle(&mut self) {
         let steps = self.steps;
         if steps.is_power_of_two() {
             self.sums.iter_mut().for_each(|sums| *sums = sums.recentred(steps));

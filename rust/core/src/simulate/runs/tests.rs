@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::simulate::RUNS_ABREAST;
+use crate::simulate::{FEW_RUNS, RUNS_ABREAST};
 use crate::{
     Bounds, Law, LogisticRegression, MechanismKind, Model, Population, Privacy, Quantile,
     QuantileRegression, Settings,
@@ -84,6 +84,35 @@ proptest! {
             let wide = with_runner(&settings, &population, n, simd, |runner| runner.polynomial(&rule, seeds, RUNS_ABREAST).unwrap());
             // Debug prints a float exactly.
             prop_assert_eq!(format!("{wide:?}"), format!("{scalar:?}"));
+            let few = *seeds.first_chunk::<FEW_RUNS>().unwrap();
+            let narrow = with_runner(&settings, &population, n, simd, |runner| runner.polynomial(&rule, few, FEW_RUNS).unwrap());
+            prop_assert_eq!(format!("{narrow:?}"), format!("{:?}", &scalar[..FEW_RUNS]));
+        }
+    }
+}
+
+#[test]
+fn shortcuts_in_a_normal_draw_change_no_side_and_no_value() {
+    let (mut quick, seeds) = (0, std::array::from_fn(|lane| Seed::from(lane as u64)));
+    let [mut ours, mut plain] = [FastRng::<RUNS_ABREAST>::per_lane(&seeds); 2];
+    let (noise, mut marks) = (Law::Normal { loc: 1.0, scale: 2.0 }, FastRng::new(&seeds[0]));
+    for _ in 0..20_000 {
+        let mark = NORMAL.sample(&NORMAL.truncation(), &mut marks, None);
+        let mark = Lanes(mark.map(|z| 4.0 * z));
+        let side = noise.sample(&noise.truncation(), &mut ours, Some(&mark));
+        let value = noise.sample(&noise.truncation(), &mut plain, None);
+        assert!((0..RUNS_ABREAST).all(|i| (side[i] <= mark[i]) == (value[i] <= mark[i])));
+        quick += usize::from(side[0].is_infinite());
+    }
+    assert!(quick > 10_000);
+
+    // The first two lie within the centre of the quantile's formula, and the rest do not.
+    for (low, high) in [(-1.0, 1.0), (0.2, 1.43), (-1.0, 1.45), (-1.45, 0.0), (2.0, 5.0)] {
+        let law = Law::TruncatedNormal { low, high, loc: 0.0, scale: 1.0 };
+        for _ in 0..1000 {
+            let (x, u) = (law.sample(&law.truncation(), &mut ours, None), plain.uniform());
+            let share = |i: usize| if low > 0.0 { 1.0 - u[i] } else { u[i] };
+            assert!((0..RUNS_ABREAST).all(|i| (law.cdf(x[i]) - share(i)).abs() < 1e-14), "{law:?}");
         }
     }
 }
