@@ -1,11 +1,13 @@
 """Time ldpsgd against its peers in one run, and print a Markdown table.
 
 Each time is the best of up to five, taken in turns with what it is compared to. A study includes
-its intervals, and a fit is unseeded and includes its interval. Peers run on one core.
+its intervals, and a fit is unseeded and includes its interval. Peers run on one core, and so does
+a study unless its row says otherwise. A shuffled fit uses every core unless its row says one.
 """
 
 import argparse
 import os
+import pickle
 import time
 import warnings
 from functools import partial
@@ -15,7 +17,14 @@ import numpy as np
 from sklearn.linear_model import SGDRegressor
 from statsmodels.regression.quantile_regression import QuantReg
 from threadpoolctl import threadpool_limits
-from timing import best_seconds, can_measure_memory, interrupt_seconds, peak_bytes
+from timing import (
+    CAN_CONFINE,
+    best_seconds,
+    can_measure_memory,
+    interrupt_seconds,
+    on_one_core,
+    peak_bytes,
+)
 
 import ldpsgd as ld
 from ldpsgd import _core
@@ -24,8 +33,11 @@ from ldpsgd import populations as P
 N = 10**6
 RNG = np.random.default_rng(0)
 MEDIAN = ld.Quantile(0.5, bounds=(-100, 100))
+DITHERED = ld.Quantile(0.5, bounds=(-100, 100), resolution=0.01)
 PAPER = {"step": ld.PolynomialStep()}
 PAPER_LAPLACE = {**PAPER, "mechanism": "laplace"}
+# Seconds before Ctrl-C, spread so that it meets each phase of a call.
+INTERRUPTS = (0.11, 0.33, 0.77, 1.3, 2.1, 3.4)
 TABLE2_PEOPLE = P.Linear([0, 0, 1, -1], covariates=P.TruncatedNormal(-1, 1))
 
 
@@ -86,23 +98,26 @@ def regression_data(n, d=4):
 
 
 def table1():
-    dithered = ld.Quantile(0.5, bounds=(-100, 100), resolution=0.01)
-    peer, paper, tuned, drawn, floor = per_unit(
+    peer, paper, kinked, alone, tuned, drawn, floor = per_unit(
         numba_run(numba_loops.quantile, 0, 0.03),
         study(MEDIAN, P.Normal(), 128, **PAPER),
+        study(MEDIAN, P.Exponential(), 32, **PAPER),
+        study(MEDIAN, P.Normal(), 1, **PAPER),
         study(MEDIAN, P.Normal(), 128),
-        study(dithered, P.Normal(), 16),
+        study(DITHERED, P.Normal(), 16),
         (partial(_core.random_bits, 256 * N), 256 * N),
     )
     compare("`simulate`, Table 1", paper, "Numba loop", peer, 12)
+    compare("the same on an exponential law (each person drawn)", kinked, "Numba loop", peer)
+    compare("the same with a single run", alone, "Numba loop", peer)
     compare("the same, self-tuning (one binomial draw a round)", tuned, "Numba loop", peer, 6)
-    compare("the same with a `resolution` (each person drawn)", drawn, "Numba loop", peer)
+    compare("self-tuning with a `resolution` (each person drawn)", drawn, "Numba loop", peer)
     compare("the floor: 64 random bits a step", floor, "`simulate`, Table 1", paper)
 
 
 def table2():
     peer, paper, tuned = per_unit(
-        numba_run(numba_loops.regression, TABLE2_PEOPLE.coef, 1),
+        numba_run(numba_loops.regression, TABLE2_PEOPLE.coef, 0.5),
         study(median_regression(4), TABLE2_PEOPLE, 32, **PAPER_LAPLACE),
         study(median_regression(4), TABLE2_PEOPLE, 16),
     )
@@ -123,11 +138,17 @@ def bootstrap():
 
 def quantile():
     x = RNG.standard_normal(10 * N)
-    peer, ordered, shuffled = per_unit(
-        (partial(np.quantile, x, 0.5), len(x)), fit(MEDIAN, x, shuffle=False), fit(MEDIAN, x)
+    call, _ = fit(MEDIAN, x)
+    peer, ordered, shuffled, confined = per_unit(
+        (partial(np.quantile, x, 0.5), len(x)),
+        fit(MEDIAN, x, shuffle=False),
+        (call, len(x)),
+        (partial(on_one_core, call), len(x)),
     )
     compare("`fit`, quantile of 10⁷, in order", ordered, "`numpy.quantile`", peer, 3)
-    compare("the same, shuffled", shuffled, "`numpy.quantile`", peer, 1)
+    compare("the same, shuffled, every core", shuffled, "`numpy.quantile`", peer, 1)
+    if CAN_CONFINE:
+        compare("the same, shuffled, one core", confined, "`numpy.quantile`", peer)
 
 
 def regression():
@@ -135,13 +156,18 @@ def regression():
     sgd = SGDRegressor(loss="epsilon_insensitive", epsilon=0, penalty=None, average=True)
     sgd.set_params(max_iter=1, tol=None, shuffle=True)
     with_intercept = np.column_stack([np.ones(N), X])
-    ours, one_pass, exact = per_unit(
-        fit(median_regression(4), X, y),
+    call, _ = fit(median_regression(4), X, y)
+    ours, confined, one_pass, exact = per_unit(
+        (call, N),
+        (partial(on_one_core, call), N),
         (partial(sgd.fit, X, y), N),
         (lambda: QuantReg(y, with_intercept).fit(q=0.5).conf_int(), N),
     )
-    compare("`fit`, median regression, 10⁶ × 3, shuffled", ours, "`SGDRegressor`", one_pass, 6)
+    work = "`fit`, median regression, 10⁶ × 3, shuffled, every core"
+    compare(work, ours, "`SGDRegressor`", one_pass, 6)
     compare("the same", ours, "statsmodels `QuantReg`", exact, 50)
+    if CAN_CONFINE:
+        compare("the same, one core", confined, "`SGDRegressor`", one_pass)
 
 
 def polynomial():
@@ -194,7 +220,7 @@ def server():
         target = verdict("≥ 100,000", taken >= 100_000)
         against = "with writing the JSON queries"
         row(
-            f"`Server`, {work}",
+            f"`Server`, {work}, median of {turns} turns",
             f"{taken:,.0f} JSON reports/s",
             against,
             f"{both:,.0f}/s",
@@ -242,9 +268,12 @@ def memory():
         copies = (after - before) / size
         figures = f"{(after - before) / 1e6:.1f} MB more", "the input", f"{size / 1e6:.0f} MB"
         row(f"memory of `fit`, {work}", *figures, copies, verdict("≤ 1", copies <= 1))
-    for work, step in [("Table 1", "ld.PolynomialStep()"), ("self-tuning", "'auto'")]:
-        options = f"n=10**8, runs=32, epsilon=1, step={step}"
-        before, after = peak_bytes("", f"ld.simulate({median}, ld.populations.Normal(), {options})")
+    for work, model, options in [
+        ("Table 1", median, "runs=32, step=ld.PolynomialStep()"),
+        ("self-tuning, each person drawn", f"ld.{DITHERED!r}", "runs=2"),
+    ]:
+        call = f"ld.simulate({model}, ld.populations.Normal(), n=10**8, epsilon=1, {options})"
+        before, after = peak_bytes("", call)
         figures = f"{after / 1e6:.1f} MB in all", "after the imports", f"{before / 1e6:.1f} MB"
         row(
             f"memory of `simulate`, {work}, n = 10⁸",
@@ -256,16 +285,22 @@ def memory():
 
 def interrupt():
     x, regression = RNG.standard_normal(50 * N), (median_regression(4), TABLE2_PEOPLE)
-    for work, (call, _) in [
-        ("one run of 10⁹ steps", study(MEDIAN, P.Normal(), 1, n=10**9, **PAPER)),
-        ("a self-tuning regression of 10⁹", study(*regression, 1, n=10**9)),
-        ("`fit` of 5·10⁷", fit(MEDIAN, x)),
-        ("`simulate` on 5·10⁷ `Empirical` rows", study(MEDIAN, P.Empirical(x), 1, **PAPER)),
-        ("a bootstrap of 5·10⁷ resamples", (partial(ld.block_bootstrap, x, n_resamples=len(x)), 0)),
+    wide = ld.Stream(median_regression(256), epsilon=8)
+    wide.update(*regression_data(N // 4, 256))
+    median, result = ld.fit(MEDIAN, x[:N], epsilon=1), wide.result()
+    for work, call in [
+        ("one run of 10⁹ steps", study(MEDIAN, P.Normal(), 1, n=10**9, **PAPER)[0]),
+        ("a self-tuning regression of 10⁹", study(*regression, 1, n=10**9)[0]),
+        ("`fit` of 5·10⁷", fit(MEDIAN, x)[0]),
+        ("`simulate` on 5·10⁷ `Empirical` rows", study(MEDIAN, P.Empirical(x), 1, **PAPER)[0]),
+        ("an interval of 5·10⁷ resamples", partial(median.conf_int, n_resamples=len(x))),
+        ("the result of 256 parameters", wide.result),
+        ("its trace", partial(result._fit.trace, 0.9)),
+        ("its pickling and unpickling", lambda: pickle.loads(pickle.dumps(result))),
     ]:
-        delay = max(interrupt_seconds(call, after) for after in (0.11, 0.33, 0.77))
+        delay = max(interrupt_seconds(call, after) for after in INTERRUPTS)
         target = verdict("≤ 500 ms", delay <= 0.5)
-        row(f"Ctrl-C in {work}, worst of 3", f"{1e3 * delay:.0f} ms", target=target)
+        row(f"Ctrl-C in {work}, worst of {len(INTERRUPTS)}", f"{1e3 * delay:.0f} ms", target=target)
 
 
 SECTIONS = {

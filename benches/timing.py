@@ -1,6 +1,7 @@
 """Measure time, memory and the delay of Ctrl-C."""
 
 import math
+import os
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 REPEATS = 5
 # A slow call is repeated only while it has used less than this.
 PATIENCE_SECONDS = 3.0
+CAN_CONFINE = hasattr(os, "sched_setaffinity")
 
 _MEMORY_PROBE = """
 import re
@@ -38,6 +40,18 @@ def best_seconds(*calls):
                 seconds = time.perf_counter() - start
                 best[k], spent[k] = min(best[k], seconds), spent[k] + seconds
     return best
+
+
+def on_one_core(call):
+    """Confine `call` and the threads that it starts, where the system lets us."""
+    if not CAN_CONFINE:
+        return call()
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        return call()
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def can_measure_memory():

@@ -1,4 +1,5 @@
-//! The time of each kernel on one core. benches/peers.py compares them with other tools.
+//! The time of each kernel, on one core but for the shuffle. benches/peers.py compares them with
+//! other tools.
 #![allow(missing_docs)]
 
 use std::time::Duration;
@@ -7,6 +8,8 @@ use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use ldpsgd::*;
 
 const PEOPLE: u64 = 1 << 16;
+/// More than a cache holds, since that is what a shuffle waits for.
+const ROWS: u64 = 1 << 23;
 const NORMAL: Law = Law::Normal { loc: 0.0, scale: 1.0 };
 
 fn median(step: Option<PolynomialStep>) -> Settings {
@@ -14,8 +17,8 @@ fn median(step: Option<PolynomialStep>) -> Settings {
     Settings { step, ..Settings::new(Model::Quantile(model), 1.0).unwrap() }
 }
 
-fn values() -> Vec<f64> {
-    (0..PEOPLE).map(|i| (i as f64).sin()).collect()
+fn values(count: u64) -> Vec<f64> {
+    (0..count).map(|i| (i as f64).sin()).collect()
 }
 
 fn simulations(criterion: &mut Criterion) {
@@ -54,8 +57,8 @@ fn simulations(criterion: &mut Criterion) {
 }
 
 fn fits(criterion: &mut Criterion) {
-    let (values, mut group) = (values(), criterion.benchmark_group("fit"));
-    group.throughput(Throughput::Elements(PEOPLE));
+    let (values, mut group) = (values(ROWS), criterion.benchmark_group("fit"));
+    group.throughput(Throughput::Elements(ROWS));
     for (name, step, shuffle) in [
         ("auto", None, false),
         ("auto/shuffled", None, true),
@@ -69,7 +72,7 @@ fn fits(criterion: &mut Criterion) {
 }
 
 fn mechanisms(criterion: &mut Criterion) {
-    let (values, mut group) = (values(), criterion.benchmark_group("privatize"));
+    let (values, mut group) = (values(PEOPLE), criterion.benchmark_group("privatize"));
     group.throughput(Throughput::Elements(PEOPLE));
     for kind in [MechanismKind::OneBit, MechanismKind::Cube, MechanismKind::Laplace] {
         let mechanism = ArrayMechanism::new(kind, 1.0.try_into().unwrap(), 1.0, 4).unwrap();
@@ -81,7 +84,7 @@ fn mechanisms(criterion: &mut Criterion) {
 }
 
 fn bootstrap(criterion: &mut Criterion) {
-    let (blocks, progress) = (&values()[..31], &Progress::default());
+    let (blocks, progress) = (&values(31), &Progress::default());
     let resampling = Resampling {
         count: 100_000,
         multiplier: Multiplier::Uniform,
