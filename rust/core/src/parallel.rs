@@ -2,12 +2,8 @@
 
 use std::sync::{Mutex, PoisonError};
 use std::thread;
-use std::time::Duration;
 
 use crate::{Error, Result, limits};
-
-/// How often a new thread tries for a core of its own. One or two naps are usually enough.
-const NAPS: usize = 6;
 
 /// The number of threads to use: every core by default.
 pub(crate) fn thread_count(threads: Option<usize>) -> Result<usize> {
@@ -29,9 +25,9 @@ pub(crate) fn for_each<T>(
     let tasks = Mutex::new(tasks);
     let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
     let drain = || std::iter::from_fn(next).try_for_each(&work);
-    let taken = current_core();
+    let leave = leaving();
     let help = || {
-        leave(taken);
+        leave();
         drain()
     };
     thread::scope(|scope| {
@@ -52,17 +48,42 @@ pub(crate) fn for_each<T>(
     })
 }
 
-/// Linux may start a thread on its parent's core, and keep both there for 20 ms while another core
-/// idles. It chooses again whenever a thread wakes.
-fn leave(core: Option<usize>) {
-    for _ in (0..NAPS).take_while(|_| core.is_some() && current_core() == core) {
-        thread::sleep(Duration::from_micros(20));
+/// A call that takes a new thread off this thread's core, and then lets it run anywhere again.
+/// Linux may start it there, and keep both together for 20 ms while another core idles.
+#[cfg(target_os = "linux")]
+fn leaving() -> impl Fn() + Sync {
+    use rustix::thread::{sched_getaffinity, sched_getcpu, sched_setaffinity};
+    let taken = sched_getcpu();
+    move || {
+        if sched_getcpu() == taken
+            && let Ok(allowed) = sched_getaffinity(None)
+        {
+            let mut others = allowed;
+            others.unset(taken);
+            // With no other core, the thread just stays.
+            let _ =
+                sched_setaffinity(None, &others).and_then(|()| sched_setaffinity(None, &allowed));
+        }
     }
 }
 
-fn current_core() -> Option<usize> {
-    #[cfg(target_os = "linux")]
-    return Some(rustix::thread::sched_getcpu());
-    #[cfg(not(target_os = "linux"))]
-    None
+#[cfg(not(target_os = "linux"))]
+fn leaving() -> impl Fn() + Sync {
+    || ()
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
+
+    #[test]
+    fn leaving_keeps_the_allowed_cores() {
+        let mut one = CpuSet::new();
+        one.set(sched_getcpu());
+        for allowed in [sched_getaffinity(None).unwrap(), one] {
+            sched_setaffinity(None, &allowed).unwrap();
+            super::leaving()();
+            assert_eq!(sched_getaffinity(None).unwrap(), allowed);
+        }
+    }
 }
