@@ -37,11 +37,12 @@ pub(super) fn take(
             &rule,
             people.len() as u64,
             #[inline(always)]
-            |theta, size| {
-                let is_below = outcomes[lane] <= theta[0];
-                let gradient = math::select(is_below, below[lane], above[lane]);
-                lane += 1;
-                Lanes([size * gradient])
+            |Lanes([mut theta]), sizes, iterates| {
+                for (size, next) in sizes.iter().zip(iterates) {
+                    let is_below = outcomes[lane] <= theta;
+                    theta -= size * math::select(is_below, below[lane], above[lane]);
+                    (next[0], lane) = (theta, lane + 1);
+                }
             },
         );
     }

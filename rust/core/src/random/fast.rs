@@ -5,10 +5,16 @@ use rand::RngExt;
 use super::{Draw, Noise, Seed};
 use crate::simd::{Lanes, lanes, math, staged};
 
+/// A lane makes this many words in a row, while its state is in registers. With many more, the
+/// compiler would not unroll the row, and so could not vectorise the lanes.
+const AHEAD: usize = 8;
+
 /// `L` independent generators.
 #[derive(Clone, Copy)]
 pub(crate) struct FastRng<const L: usize> {
     state: [Lanes<L, u64>; 4],
+    ahead: [Lanes<L, u64>; AHEAD],
+    used: usize,
 }
 
 /// A uniform number strictly between 0 and 1, from a word's high 52 bits.
@@ -29,21 +35,28 @@ impl<const L: usize> FastRng<L> {
     }
 
     fn from_states(states: [[u64; 4]; L]) -> Self {
-        Self { state: std::array::from_fn(|word| lanes!(|i| states[i][word])) }
+        let state = std::array::from_fn(|word| lanes!(|i| states[i][word]));
+        Self { state, ahead: [Lanes([0; L]); AHEAD], used: AHEAD }
     }
 
     #[inline(always)]
-    pub fn words(&mut self) -> Lanes<L, u64> {
-        let [a, b, c, d] = &mut self.state;
-        lanes!(|i| {
-            let word = a[i].wrapping_add(d[i]).rotate_left(23).wrapping_add(a[i]);
-            let (ac, bd) = (a[i] ^ c[i], b[i] ^ d[i]);
-            c[i] = ac ^ b[i] << 17;
-            b[i] ^= ac;
-            a[i] ^= bd;
-            d[i] = bd.rotate_left(45);
-            word
-        })
+    pub fn words(&mut self) -> &Lanes<L, u64> {
+        if self.used >= AHEAD {
+            let [a, b, c, d] = &mut self.state;
+            for i in 0..L {
+                for words in &mut self.ahead {
+                    words[i] = a[i].wrapping_add(d[i]).rotate_left(23).wrapping_add(a[i]);
+                    let (ac, bd) = (a[i] ^ c[i], b[i] ^ d[i]);
+                    c[i] = ac ^ b[i] << 17;
+                    b[i] ^= ac;
+                    a[i] ^= bd;
+                    d[i] = bd.rotate_left(45);
+                }
+            }
+            self.used = 0;
+        }
+        self.used += 1;
+        &self.ahead[self.used - 1]
     }
 
     #[inline(always)]

@@ -31,7 +31,7 @@ fn polynomial<const L: usize, const N: usize>(x: &Lanes<L>, coefficients: &[f64;
         even = lanes!(|i| even[i].mul_add(square[i], coefficients[N - 2 * k]));
         odd = lanes!(|i| odd[i].mul_add(square[i], coefficients[N - 2 * k + 1]));
     }
-    staged(lanes!(|i| odd[i].mul_add(x[i], even[i])))
+    lanes!(|i| odd[i].mul_add(x[i], even[i]))
 }
 
 /// 1/first!, sign/(first + stride)!, sign²/(first + 2·stride)!, ...
@@ -194,7 +194,7 @@ pub const NORMAL_CENTRE: f64 = 0.425;
 /// The standard normal quantile of each ½ + q.
 #[inline(always)]
 pub fn central_normal_quantile<const L: usize>(q: &Lanes<L>) -> Lanes<L> {
-    let ratio = rational(&staged(lanes!(|i| 0.180625 - q[i] * q[i])), &CENTRE);
+    let ratio = rational(&lanes!(|i| 0.180625 - q[i] * q[i]), &CENTRE);
     lanes!(|i| q[i] * ratio[i])
 }
 
@@ -223,9 +223,9 @@ pub fn normal_side<const L: usize>(p: &Lanes<L>, mark: &Lanes<L>) -> Option<Lane
     // A minimax fit: with x clipped to ±3.5, ½ + x·P(x²) is within 1.8e-4 of Φ(x).
     const P: [f64; 6] =
         [0.398265609, -0.0647728944, 0.00870000963, -7.60448555e-4, 3.76825587e-5, -7.90970625e-7];
-    let x = staged(lanes!(|i| clip(mark[i], -3.5, 3.5)));
+    let x = lanes!(|i| clip(mark[i], -3.5, 3.5));
     let series = polynomial(&lanes!(|i| x[i] * x[i]), &P);
-    let excess = staged(lanes!(|i| x[i].mul_add(-series[i], p[i] - 0.5)));
+    let excess = lanes!(|i| x[i].mul_add(-series[i], p[i] - 0.5));
     if any::<L>(|i| excess[i].abs() < 2e-4) {
         return None;
     }

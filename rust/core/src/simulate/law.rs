@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::ensure;
 use crate::random::FastRng;
-use crate::simd::{Lanes, lanes, math, staged};
+use crate::simd::{Lanes, lanes, math};
 use crate::special::{average, normal_cdf, normal_density, student_cdf};
 use crate::{Bounds, Result, limits};
 
@@ -145,7 +145,7 @@ impl Law {
         rng: &mut FastRng<L>,
         mark: Option<&Lanes<L>>,
     ) -> Lanes<L> {
-        let ((loc, scale), u) = (self.location_and_scale(), staged(rng.uniform()));
+        let ((loc, scale), u) = (self.location_and_scale(), rng.uniform());
         let z = match *self {
             Self::Uniform { .. } => u,
             Self::Exponential { .. } => {
@@ -174,9 +174,7 @@ impl Law {
                 math::normal_quantile(&u)
             }
             Self::TruncatedNormal { .. } if cut.is_central() => {
-                math::central_normal_quantile(&staged(lanes!(|i| u[i]
-                    .mul_add(cut.mass, cut.before)
-                    - 0.5)))
+                math::central_normal_quantile(&lanes!(|i| u[i].mul_add(cut.mass, cut.before) - 0.5))
             }
             Self::LogNormal { .. } | Self::TruncatedNormal { .. } => {
                 let p = lanes!(|i| math::clip(

@@ -21,7 +21,7 @@ use crate::inference::{self, Estimate, Request};
 use crate::random::Purpose;
 use crate::rows::Column;
 use crate::settings::Plan;
-use crate::{Interval, Progress, Result, Seed, Settings, Simd, limits, parallel};
+use crate::{Interval, Method, Progress, Result, Seed, Settings, Simd, limits, parallel};
 
 /// Under the paper's rule, this many runs share a vector.
 const RUNS_ABREAST: usize = 32;
@@ -103,7 +103,9 @@ impl Study {
         let (plan, sampler, requests) = self.prepare(rows, progress)?;
         ensure!(which.end <= self.runs, "the study has {} runs, not {}", self.runs, which.end);
         let simd = machine.simd.unwrap_or_else(Simd::widest);
-        let runner = Runner { plan: &plan, sampler: &sampler, n: self.n, simd, progress };
+        let normalises = self.intervals.iter().any(|ask| ask.method == Method::SelfNormalized);
+        let runner =
+            Runner { plan: &plan, sampler: &sampler, n: self.n, normalises, simd, progress };
         let finish = |parts: Vec<Estimate>, seed: Seed| {
             let intervals =
                 |request| inference::intervals(&plan, &parts, request, seed, Some(1), progress);

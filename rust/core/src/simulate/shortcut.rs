@@ -8,9 +8,9 @@ use rand_distr::{Binomial, Distribution};
 
 use super::law::Law;
 use super::population::Sampler;
-use crate::random::{Draw, FastRng, flip_probability};
+use crate::random::{Draw, FastRng, flip_probability, unit};
 use crate::settings::{Part, Plan};
-use crate::simd::{Lanes, any, lanes, math};
+use crate::simd::{Lanes, lanes, math};
 use crate::step::{Averager, Frame, Tuner};
 use crate::{MechanismKind, PolynomialStep};
 
@@ -54,8 +54,10 @@ impl<'a> Signs<'a> {
     pub fn smooth<const L: usize>(self) -> Option<Tangents<'a, L>> {
         let law = *self.sampler.only_law().filter(|_| self.resolution.is_none())?;
         let [_, steepest] = law.smooth_density(0.0)?;
-        let curvature = (1.0 - 2.0 * self.flip) * steepest / 2.0;
-        Some(Tangents { signs: self, law, curvature, lines: [Lanes::splat(f64::NAN); 3] })
+        let per_chance = 2.0 / ((1.0 - 2.0 * self.flip) * steepest);
+        // An anchor so far away decides nothing.
+        let lines = [Lanes::splat(f64::MAX), Lanes::ZERO, Lanes::ZERO];
+        Some(Tangents { signs: self, law, per_chance, lines })
     }
 }
 
@@ -86,8 +88,10 @@ pub(super) fn count_rounds(
 pub(super) struct Tangents<'a, const L: usize> {
     signs: Signs<'a>,
     law: Law,
-    curvature: f64,
-    /// Where each lane's tangent touches, the chance there, and its slope.
+    /// Once chances are multiplied by this, a tangent errs by at most the squared distance from
+    /// its anchor.
+    per_chance: f64,
+    /// Where each lane's tangent touches, and the multiplied chance and slope there.
     lines: [Lanes<L>; 3],
 }
 
@@ -97,44 +101,68 @@ impl<const L: usize> Tangents<'_, L> {
         &mut self,
         paths: &mut Averager<L>,
         rule: &PolynomialStep,
-        shared: &mut FastRng<L>,
+        rng: &mut FastRng<L>,
         steps: u64,
     ) {
-        // Copies can stay in registers.
-        let ([down, up], curvature, mut rng) = (self.signs.gradients.0, self.curvature, *shared);
+        let [down, up] = self.signs.gradients.0;
         paths.walk(
             rule,
             steps,
             #[inline(always)]
-            |theta, size| {
-                let ([anchor, chance, slope], u) = (&self.lines, rng.uniform());
-                let gap = lanes!(|i| theta[i] - anchor[i]);
-                let mut margin = lanes!(|i| slope[i].mul_add(gap[i], chance[i] - u[i]));
-                let is_sure = |i: usize| margin[i].abs() > curvature * gap[i] * gap[i];
-                if any::<L>(|i| !is_sure(i)) {
-                    margin = self.margins(&lanes!(|i| theta[i]), &lanes!(|i| u[i]));
+            |start, sizes, path| {
+                let mut last = &start;
+                for (size, next) in sizes.iter().zip(path) {
+                    // Or the compiler would choose first, and multiply in every lane.
+                    let moves = std::hint::black_box([size * down, size * up]);
+                    let words = rng.words();
+                    if !self.guess(last, words, moves, next) {
+                        *next = self.retake(last, words, moves);
+                    }
+                    last = next;
                 }
-                lanes!(|i| math::select(margin[i] > 0.0, size * up, size * down))
             },
         );
-        *shared = rng;
     }
 
-    /// Numbers that are positive where the report is +1.
+    /// Take a step as the tangents say, and return whether every lane is sure.
+    #[inline(always)]
+    fn guess(
+        &self,
+        theta: &Lanes<L>,
+        words: &Lanes<L, u64>,
+        [down, up]: [f64; 2],
+        next: &mut Lanes<L>,
+    ) -> bool {
+        let ([anchor, chance, slope], mut slacks) = (&self.lines, 0);
+        for i in 0..L {
+            let (gap, u) = (theta[i] - anchor[i], unit(words[i]));
+            let margin = slope[i].mul_add(gap, u.mul_add(-self.per_chance, chance[i]));
+            slacks |= gap.mul_add(-gap, margin.abs()).to_bits();
+            next[i] = theta[i] - math::select(margin.is_sign_negative(), down, up);
+        }
+        f64::from_bits(slacks).is_sign_positive()
+    }
+
+    /// Take the step again, after moving each tangent that leaves a doubt.
     #[cold]
-    fn margins(&mut self, theta: &Lanes<L>, u: &Lanes<L>) -> Lanes<L> {
+    fn retake(
+        &mut self,
+        theta: &Lanes<L>,
+        words: &Lanes<L, u64>,
+        [down, up]: [f64; 2],
+    ) -> Lanes<L> {
         let [anchor, chance, slope] = &mut self.lines;
         lanes!(|i| {
-            let gap = theta[i] - anchor[i];
-            let margin = slope[i].mul_add(gap, chance[i] - u[i]);
-            if margin.abs() > self.curvature * gap * gap {
-                margin
-            } else {
+            let (gap, u) = (theta[i] - anchor[i], unit(words[i]));
+            let mut margin = slope[i] * gap + (chance[i] - u * self.per_chance);
+            if margin.abs() <= gap * gap {
                 let [density, _] = self.law.smooth_density(theta[i]).unwrap_or_default();
-                (anchor[i], chance[i]) = (theta[i], self.signs.chance(theta[i]));
-                slope[i] = (1.0 - 2.0 * self.signs.flip) * density;
-                chance[i] - u[i]
+                let exact = self.signs.chance(theta[i]);
+                (anchor[i], chance[i]) = (theta[i], exact * self.per_chance);
+                slope[i] = (1.0 - 2.0 * self.signs.flip) * density * self.per_chance;
+                margin = exact - u;
             }
+            theta[i] - math::select(margin > 0.0, up, down)
         })
     }
 }

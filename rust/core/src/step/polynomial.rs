@@ -56,12 +56,35 @@ struct Sums<const L: usize> {
 }
 
 impl<const L: usize> Sums<L> {
-    /// Add the iterate of step number `step`.
+    /// Add the iterates that follow step number `done`, several at a time while a lane's sums
+    /// are in registers.
     #[inline(always)]
-    fn add(&mut self, theta: &Lanes<L>, step: f64) {
-        self.partial = lanes!(|i| self.partial[i] + (theta[i] - self.centre[i]));
-        self.squares = lanes!(|i| self.partial[i].mul_add(self.partial[i], self.squares[i]));
-        self.moment = lanes!(|i| self.partial[i].mul_add(step, self.moment[i]));
+    fn extend(&mut self, iterates: &[Lanes<L>], mut done: u64, is_lean: bool) {
+        let (rows, rest) = iterates.as_chunks::<8>();
+        for row in rows {
+            self.add(row, done, is_lean);
+            done += 8;
+        }
+        for (theta, done) in rest.iter().zip(done..) {
+            self.add(&[*theta], done, is_lean);
+        }
+    }
+
+    #[inline(always)]
+    fn add<const K: usize>(&mut self, iterates: &[Lanes<L>; K], done: u64, is_lean: bool) {
+        let (Self { centre, partial, squares, moment }, done) = (self, done as i64 as f64);
+        if is_lean {
+            *partial =
+                lanes!(|i| iterates.iter().fold(partial[i], |sum, x| sum + (x[i] - centre[i])));
+            return;
+        }
+        for i in 0..L {
+            for k in 0..K {
+                partial[i] += iterates[k][i] - centre[i];
+                squares[i] = partial[i].mul_add(partial[i], squares[i]);
+                moment[i] = partial[i].mul_add(done + (k + 1) as f64, moment[i]);
+            }
+        }
     }
 
     fn recentred(&self, steps: u64) -> Self {
@@ -94,6 +117,9 @@ pub(crate) struct Averager<const L: usize> {
     /// The sizes of the next steps, last first, up to the next time that `settle` has work.
     #[serde(skip)]
     sizes: Vec<f64>,
+    /// Whether the sums for V are left out, as by a study with no self-normalised interval.
+    #[serde(skip)]
+    pub is_lean: bool,
 }
 
 impl<const L: usize> Averager<L> {
@@ -106,7 +132,8 @@ impl<const L: usize> Averager<L> {
             moment: Lanes::ZERO,
         };
         let marks = Marks { schedule, steps: Vec::new(), values: Vec::new() };
-        Self { sums: theta.iter().map(sums).collect(), theta, steps: 0, marks, sizes: Vec::new() }
+        let sums = theta.iter().map(sums).collect();
+        Self { theta, sums, steps: 0, marks, sizes: Vec::new(), is_lean: false }
     }
 
     /// Take a step. `gradient` gives each coordinate.
@@ -117,41 +144,35 @@ impl<const L: usize> Averager<L> {
             self.sizes.extend(page[..count].iter().rev());
         }
         let size = self.sizes.pop().unwrap_or(0.0);
-        self.steps += 1;
-        let step = self.steps as i64 as f64;
         for (j, (theta, sums)) in self.theta.iter_mut().zip(&mut self.sums).enumerate() {
             let z = gradient(j);
             *theta = lanes!(|i| theta[i] - size * z[i]);
-            sums.add(theta, step);
+            sums.add(&[*theta], self.steps, self.is_lean);
         }
+        self.steps += 1;
         if self.sizes.is_empty() {
             self.settle();
         }
     }
 
-    /// Take `count` steps in one dimension. `descent` is given θ and the step's size, and returns
-    /// the size times the gradient. Unlike `step`, this keeps the path in registers.
+    /// Take `count` steps in one dimension, a stretch at a time. `descend` is given θ and the
+    /// sizes of the steps, and writes the iterate after each.
     #[inline(always)]
     pub fn walk(
         &mut self,
         rule: &PolynomialStep,
         count: u64,
-        mut descent: impl FnMut(Lanes<L>, f64) -> Lanes<L>,
+        mut descend: impl FnMut(Lanes<L>, &[f64], &mut [Lanes<L>]),
     ) {
         self.sizes.clear();
-        let end = self.steps + count;
+        let (end, mut page) = (self.steps + count, [Lanes::ZERO; PAGE]);
         while self.steps < end {
             let (sizes, room) = self.stretch(rule);
-            let sizes = &sizes[..(end - self.steps).min(room as u64) as usize];
-            let (mut theta, mut sums, mut step) = (self.theta[0], self.sums[0], self.steps as f64);
-            for &size in sizes {
-                let descent = descent(theta, size);
-                theta = lanes!(|i| theta[i] - descent[i]);
-                step += 1.0;
-                sums.add(&theta, step);
-            }
-            (self.theta[0], self.sums[0]) = (theta, sums);
-            self.steps += sizes.len() as u64;
+            let taken = (end - self.steps).min(room as u64) as usize;
+            descend(self.theta[0], &sizes[..taken], &mut page[..taken]);
+            self.theta[0] = page[taken - 1];
+            self.sums[0].extend(&page[..taken], self.steps, self.is_lean);
+            self.steps += taken as u64;
             self.settle();
         }
     }

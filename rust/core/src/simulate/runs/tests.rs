@@ -58,7 +58,7 @@ fn with_runner<T>(
 ) -> T {
     let (plan, progress) = (&Arc::new(settings.clone().try_into().unwrap()), &Progress::default());
     let sampler = &Sampler::new(population, &[], plan, progress).unwrap();
-    work(&Runner { plan, sampler, n, simd, progress })
+    work(&Runner { plan, sampler, n, normalises: true, simd, progress })
 }
 
 proptest! {
@@ -121,7 +121,10 @@ fn shortcuts_in_a_normal_draw_change_no_side_and_no_value() {
 fn tangents_decide_as_the_exact_chance_does() {
     let rule = PolynomialStep::default();
     let settings = Settings { step: Some(rule), ..Settings::new(quantile(0.9), 1.0).unwrap() };
-    for law in [NORMAL, Law::Normal { loc: 3.0, scale: 0.1 }, Law::Cauchy { loc: 0.0, scale: 0.5 }]
+    let normal = |loc, scale| Law::Normal { loc, scale };
+    let extremes = [normal(0.3, 1e-100), normal(0.0, 1e100), normal(1e100, 1.0)];
+    for law in
+        [NORMAL, normal(3.0, 0.1), Law::Cauchy { loc: 0.0, scale: 0.5 }].into_iter().chain(extremes)
     {
         with_runner(&settings, &Population::Values { law }, 200_000, Simd::widest(), |runner| {
             let (seed, flip) = (Seed::from(1), 1.0 / (1.0 + 1f64.exp()));
