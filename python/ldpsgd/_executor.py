@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from . import _core
 from ._checks import Array
 
-# Under the paper's rule this many runs share a vector, and fewer take as long.
+# Under the paper's rule this many runs share a vector, and fewer cost more each.
 _RUNS_ABREAST = 32
 # Each task carries the population, so a large one gets fewer tasks.
 _BYTES_TO_SEND = 64 * 2**20

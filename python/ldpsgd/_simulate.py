@@ -41,9 +41,10 @@ def simulate(
     """Measure the coverage and length of intervals on samples from a known population.
 
     Run k depends only on the seed and k: not on the threads, the executor, the processor's
-    vector width or the number of runs. Memory does not grow with `n`. The noise has the law of
-    a real fit's (Laplace noise to single precision) but is not secure, and the study holds the
-    truth: it is no private release.
+    vector width or the number of runs. Another system's maths library can change an interval's
+    last digit. Memory does not grow with `n`. The noise has the law of a real fit's (Laplace
+    noise to single precision) but is not secure, and the study holds the truth: it is no private
+    release.
 
     Parameters
     ----------
