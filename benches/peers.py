@@ -293,6 +293,7 @@ def interrupt():
         ("a self-tuning regression of 10⁹", study(*regression, 1, n=10**9)[0]),
         ("`fit` of 5·10⁷", fit(MEDIAN, x)[0]),
         ("`simulate` on 5·10⁷ `Empirical` rows", study(MEDIAN, P.Empirical(x), 1, **PAPER)[0]),
+        ("a bootstrap of 5·10⁷ resamples", partial(ld.block_bootstrap, x, n_resamples=len(x))),
         ("an interval of 5·10⁷ resamples", partial(median.conf_int, n_resamples=len(x))),
         ("the result of 256 parameters", wide.result),
         ("its trace", partial(result._fit.trace, 0.9)),

@@ -139,6 +139,11 @@ def _in_pieces(rows: Sequence[Any]) -> NDArray[Any]:
     """`np.asarray`, with pauses in which Python can see Ctrl-C."""
     if len(rows) == 0 or len(rows) <= (step := _PIECE // (np.size(rows[0]) + 1) + 1):
         return np.asarray(rows)
-    pieces = [np.asarray(rows[start : start + step]) for start in range(0, len(rows), step)]
-    are_numbers = all(piece.dtype.kind in "biuf" for piece in pieces)
-    return np.concatenate(pieces) if are_numbers else np.asarray(rows)
+    array = np.zeros((len(rows), *np.shape(rows[0])), bool)
+    for start in range(0, len(rows), step):
+        piece = np.asarray(rows[start : start + step])
+        if piece.dtype.kind not in "biuf" or piece.shape[1:] != array.shape[1:]:
+            return np.asarray(rows)
+        array = array.astype(np.result_type(array, piece), copy=False)
+        array[start : start + step] = piece
+    return array

@@ -104,7 +104,7 @@ class Stream(Checkpointed):
                 _screening.warn(data.model, data.columns, stacklevel=2)
             with reporting("auto", data.rows) as report:
                 self._state.update(data.columns, data.names, data.gradient, report)
-            self._model = data.model
+                self._model = data.model
 
     def result(self) -> Result:
         """The fit from the rows so far. It costs no privacy, and the stream can go on."""

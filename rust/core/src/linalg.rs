@@ -27,12 +27,13 @@ pub fn product(left: &Matrix, right: &Matrix) -> Matrix {
     assert_eq!(inner, right.nrows());
     let mut product = vec![0.0; rows * right.ncols()];
     let mut strip = vec![Lanes::<L>::ZERO; inner];
+    let simd = Simd::widest();
     for first in (0..rows).step_by(L) {
         let height = L.min(rows - first);
         for (lanes, column) in strip.iter_mut().zip(left.as_slice().chunks(rows)) {
             lanes[..height].copy_from_slice(&column[first..first + height]);
         }
-        Simd::widest().run(
+        simd.run(
             #[inline(always)]
             || {
                 for (column, factors) in

@@ -6,6 +6,7 @@ use super::bootstrap::{self, Multiplier, Resampling};
 use super::{Estimate, self_normalized};
 use crate::error::ensure;
 use crate::linalg::Vector;
+use crate::order::STRETCH;
 use crate::settings::Plan;
 use crate::special::{normal_cdf, student_critical};
 use crate::{Result, limits};
@@ -120,8 +121,10 @@ impl Request {
             }
             let mut largest = vec![0.0f64; resampling.count];
             for (row, deviation) in replicates.chunks(resampling.count).zip(&deviations) {
-                for (most, value) in largest.iter_mut().zip(row) {
-                    *most = most.max(value.abs() / deviation);
+                for (largest, row) in largest.chunks_mut(STRETCH).zip(row.chunks(STRETCH)) {
+                    for (most, value) in largest.iter_mut().zip(row) {
+                        *most = most.max(value.abs() / deviation);
+                    }
                     resampling.progress.check()?;
                 }
             }

@@ -103,9 +103,8 @@ impl Study {
         let (plan, sampler, requests) = self.prepare(rows, progress)?;
         ensure!(which.end <= self.runs, "the study has {} runs, not {}", self.runs, which.end);
         let simd = machine.simd.unwrap_or_else(Simd::widest);
-        let normalises = self.intervals.iter().any(|ask| ask.method == Method::SelfNormalized);
-        let runner =
-            Runner { plan: &plan, sampler: &sampler, n: self.n, normalises, simd, progress };
+        let is_lean = self.intervals.iter().all(|ask| ask.method != Method::SelfNormalized);
+        let runner = Runner { plan: &plan, sampler: &sampler, n: self.n, is_lean, simd, progress };
         let finish = |parts: Vec<Estimate>, seed: Seed| {
             let intervals =
                 |request| inference::intervals(&plan, &parts, request, seed, Some(1), progress);

@@ -17,8 +17,8 @@ pub(super) struct Runner<'a> {
     pub plan: &'a Arc<Plan>,
     pub sampler: &'a Sampler<'a>,
     pub n: u64,
-    /// Whether an interval is self-normalised.
-    pub normalises: bool,
+    /// Whether no interval is self-normalised.
+    pub is_lean: bool,
     pub simd: Simd,
     pub progress: &'a Progress,
 }
@@ -40,7 +40,7 @@ impl Runner<'_> {
         for (k, part) in self.plan.parts.iter().enumerate() {
             let steps = self.steps_of(k);
             let mut paths = part.averager::<L>(self.plan, rule.gamma, Some(steps))?;
-            paths.is_lean = !self.normalises;
+            paths.is_lean = self.is_lean;
             let mut smooth =
                 Signs::of(self.plan, part, self.sampler).and_then(|signs| signs.smooth());
             // Progress is reported about every millisecond.

@@ -58,7 +58,7 @@ fn with_runner<T>(
 ) -> T {
     let (plan, progress) = (&Arc::new(settings.clone().try_into().unwrap()), &Progress::default());
     let sampler = &Sampler::new(population, &[], plan, progress).unwrap();
-    work(&Runner { plan, sampler, n, normalises: true, simd, progress })
+    work(&Runner { plan, sampler, n, is_lean: false, simd, progress })
 }
 
 proptest! {
