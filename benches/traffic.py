@@ -1,6 +1,6 @@
 """Coverage under real traffic: many queries in flight, answered in any order or never.
 
-`python benches/traffic.py` measures it in full. tests/test_server.py runs a small version.
+`python benches/traffic.py` measures it in full. tests/collect/test_server.py runs a small version.
 """
 
 import argparse

@@ -1,11 +1,13 @@
 """Quantiles and regressions under local differential privacy, with confidence intervals."""
 
-from . import mechanisms, paper, populations
-from ._bootstrap import BootstrapResult, block_bootstrap
-from ._client import Client
+from . import _moved, mechanisms, paper, populations
+from ._collect._client import Client
+from ._collect._messages import Query, Report
+from ._collect._server import Server
 from ._core import __version__
-from ._fit import fit
-from ._messages import Query, Report
+from ._fitting._fit import fit
+from ._fitting._stream import Stream
+from ._input._screening import DataWarning
 from ._models import (
     Custom,
     LinearRegression,
@@ -14,14 +16,12 @@ from ._models import (
     Quantile,
     QuantileRegression,
 )
-from ._result import InferenceWarning, Result
-from ._sample_size import sample_size
-from ._screening import DataWarning
-from ._server import Server
+from ._results._bootstrap import BootstrapResult, block_bootstrap
+from ._results._result import InferenceWarning, Result
 from ._settings import PolynomialStep
-from ._simulate import simulate
-from ._stream import Stream
-from ._study import Study
+from ._simulation._sample_size import sample_size
+from ._simulation._simulate import simulate
+from ._simulation._study import Study
 
 __all__ = [
     "BootstrapResult",
@@ -50,3 +50,5 @@ __all__ = [
     "sample_size",
     "simulate",
 ]
+
+_moved.register_old_names()

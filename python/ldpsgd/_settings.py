@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from . import _checks, _core
-from ._model import to_spec
-from ._models import Quantile
+from . import _core
+from ._models._catalogue import Quantile
+from ._models._model import to_spec
+from ._support import _checks
 
 MECHANISMS = ("auto", "randomized_response", "laplace", "one_bit", "cube")
 METHODS = ("block_bootstrap", "batch_means", "self_normalized", "plugin")

@@ -9,9 +9,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core, _data
-from ._checks import Array, Rng
-from ._progress import reporting
+from . import _core
+from ._input import _data
+from ._support import _checks
+from ._support._checks import Array, Rng
+from ._support._progress import reporting
 
 __all__ = ["Cube", "Laplace", "OneBit", "RandomizedResponse"]
 

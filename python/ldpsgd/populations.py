@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
-from . import _checks, _core, _sources
-from ._checks import Reals
+from . import _core
+from ._input import _sources
+from ._support import _checks
+from ._support._checks import Reals
 
 __all__ = [
     "Cauchy",

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .._optional import require
-from .._study import Study, with_error
-from .._summary import Summary
+from .._results._summary import Summary
+from .._simulation._study import Study, with_error
+from .._support._optional import require
 from ._designs import BOUNDS
 from ._printed import PRINTED, RUNS, Printed
 

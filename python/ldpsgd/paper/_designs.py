@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from .. import populations
-from .._models import Quantile, QuantileRegression
+from .._models._catalogue import Quantile, QuantileRegression
 from .._settings import PolynomialStep
-from .._simulate import simulate
-from .._study import Study
+from .._simulation._simulate import simulate
+from .._simulation._study import Study
 
 _simulate = partial(simulate, epsilon=1, confidence_level=0.9)
 _as_printed = partial(_simulate, step=PolynomialStep(c=1, gamma=0.51), n_resamples=500)

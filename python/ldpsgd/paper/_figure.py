@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks, _plots
-from .._checks import Rng, show
-from .._optional import require
-from .._progress import Progress, reporting
-from .._study import Study
+from .._results import _plots
+from .._simulation._study import Study
+from .._support import _checks
+from .._support._checks import Rng, show
+from .._support._optional import require
+from .._support._progress import Progress, reporting
 from . import _designs
 
 if TYPE_CHECKING:

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
-from .. import _checks
-from .._checks import Reals, Rng
-from .._progress import Progress
-from .._study import Study
+from .._simulation._study import Study
+from .._support import _checks
+from .._support._checks import Reals, Rng
+from .._support._progress import Progress
 from . import _designs
 from ._comparison import Table, Timed, tabulate
 from ._printed import RUNS

@@ -1,0 +1,1 @@
+"""Fitting rows that are on this machine, at once or in chunks."""

@@ -1,0 +1,1 @@
+"""Repeating a fit on samples from a known population."""
