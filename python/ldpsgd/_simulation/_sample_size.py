@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 
 from .. import _core
-from .._models._model import Model, Regression, to_spec
+from .._models._model import Model, Regression
 from .._settings import PolynomialStep
 from .._support import _checks
 from .._support._checks import Array, Reals, Rng, show
 from .._support._progress import Progress
 from ..populations import Empirical, _Population
-from ._simulate import simulate
+from ._simulate import _read, simulate
 
 _FIRST_PILOT = 100_000
 _FEWEST_PEOPLE = 100
@@ -35,6 +35,8 @@ def sample_size(
     confidence_level: float = 0.95,
     mechanism: str = "auto",
     step: Literal["auto"] | PolynomialStep = "auto",
+    rounds: int | None = None,
+    server: bool = False,
     nan_policy: str = "raise",
     rng: Rng = 0,
     progress: Progress = "auto",
@@ -57,7 +59,7 @@ def sample_size(
     width : float or sequence of float
         The interval's whole length, high minus low: one for all parameters, or one for each.
         Give ``math.inf`` for a parameter that does not matter.
-    confidence_level, mechanism, step, nan_policy
+    confidence_level, mechanism, step, rounds, server, nan_policy
         As in `simulate`.
     rng : int or numpy.random.Generator, optional
         The pilots' seed. It is fixed by default, so that a question always gets the same answer.
@@ -77,7 +79,7 @@ def sample_size(
     >>> 60_000 < n < 120_000
     True
     """
-    dim = len(_core.parameter_names(to_spec(model)))
+    dim = len(_core.parameter_names(_read(model, population, nan_policy)[0]._spec()))
     widths = _widths(width, dim)
     if isinstance(model, Regression) and isinstance(population, Empirical):
         # Lengths do not depend on the truth.
@@ -93,6 +95,8 @@ def sample_size(
             epsilon=epsilon,
             mechanism=mechanism,
             step=step,
+            rounds=rounds,
+            server=server,
             nan_policy=nan_policy,
             confidence_level=confidence_level,
             rng=seed,

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Literal
 
+import numpy as np
+
 from .. import _core, _settings
 from .._input import _data
 from .._models._catalogue import Custom
-from .._models._model import Model, check_model
+from .._models._model import Model, Regression, check_model
 from .._settings import PolynomialStep
 from .._support import _checks
 from .._support._checks import Array, Reals, Rng, show
 from .._support._progress import Progress, reporting
-from ..populations import Empirical, _Population
+from ..populations import Empirical, _Design, _Population
 from . import _executor
 from ._study import Study
 
@@ -30,12 +32,15 @@ def simulate(
     batch_size: int = 1,
     privacy: str = "local",
     block_length: int | None = None,
+    rounds: int | None = None,
+    server: bool = False,
     nan_policy: str = "raise",
     methods: str | Sequence[str] = ("block_bootstrap",),
     confidence_level: float = 0.95,
     n_resamples: int = 1999,
     multiplier: str = "uniform",
     simultaneous: bool = False,
+    anytime: bool = False,
     rng: Rng = None,
     threads: int | None = None,
     executor: Executor | None = None,
@@ -61,11 +66,16 @@ def simulate(
         The number of independent runs.
     epsilon, mechanism, step, start, batch_size, privacy, block_length
         As in `fit`.
+    rounds : int, optional
+        Rehearse a `Server` that asks the people in this many equal rounds.
+    server : bool
+        Rehearse a `Server` and not `fit`. It allows for people who have no value, which makes
+        a `Mean`'s interval longer. `rounds` implies it.
     nan_policy : {"raise", "omit"}
         What to do with missing values in an `Empirical` population.
     methods : str or sequence of str
         The interval methods. All are computed on the same runs.
-    confidence_level, n_resamples, multiplier, simultaneous
+    confidence_level, n_resamples, multiplier, simultaneous, anytime
         As in `Result.conf_int`.
     rng : int or numpy.random.Generator, optional
         The seed of the study.
@@ -111,14 +121,18 @@ def simulate(
         )
         for method in _method_names(methods)
     ]
+    if _checks.boolean("anytime", anytime):
+        intervals = [interval | {"anytime": True} for interval in intervals]
     n, runs = _checks.integer("n", n), _checks.integer("runs", runs)
+    rounds = _checks.optional_integer("rounds", rounds)
+    settings["expects_missing"] = _checks.boolean("server", server) or rounds is not None
     spec = {
         "settings": settings,
         "population": population._spec(),
         "n": n,
         "runs": runs,
         "intervals": intervals,
-    }
+    } | ({} if rounds is None else {"rounds": rounds})
     threads = _checks.optional_integer("threads", threads)
     _check_executor(executor)
     truth = _core.truth(spec, columns)
@@ -154,6 +168,10 @@ def _read(model: object, population: object, nan_policy: object) -> tuple[Model,
             f"got {show(population)}"
         )
     _checks.choice("nan_policy", nan_policy, _data.NAN_POLICIES)
+    is_open = isinstance(model, Regression) and not model._covariates
+    if is_open and isinstance(population, _Design) and getattr(model, "public_covariates", False):
+        # Public covariates without `x_bounds` are all the columns that there are.
+        model = _data.read(model, np.zeros((1, len(population.covariates))), [0]).model
     if not isinstance(population, Empirical):
         return model, []
     data = _data.read(model, population.x, population.y, nan_policy=nan_policy)

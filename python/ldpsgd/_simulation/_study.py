@@ -48,6 +48,11 @@ class Study:
     _truth: Array
     _runs: Runs
     _seeded: bool
+    # Fang's bootstrap leaves its main path only a share of ε, so it has estimates of its own.
+    _perturbed: Runs | None = None
+    # Facts for the summary that the core's description does not hold.
+    _mechanism: str | None = None
+    _truth_note: str | None = None
 
     def __init__(self) -> None:
         raise TypeError("a Study comes from simulate")
@@ -85,6 +90,16 @@ class Study:
         return read_only(self._runs.warned)
 
     @property
+    def bias(self) -> Array:
+        """The mean of the estimates less the truth, of shape (d,)."""
+        return _bias(self.estimates - self._truth)
+
+    @property
+    def rmse(self) -> Array:
+        """The root of the mean squared error of the estimates, of shape (d,)."""
+        return _rmse(self.estimates - self._truth)
+
+    @property
     def coverage(self) -> dict[str, Array]:
         """The share of all runs, warned or not, whose interval holds the truth, of shape (d,)."""
         return self._by_method(lambda ends: self._covers(ends).mean(axis=0))
@@ -108,12 +123,15 @@ class Study:
     def summary(self) -> Summary:
         """A table to print or to show in a notebook."""
         settings, runs = self._spec["settings"], self._spec["runs"]
-        seeded = ", seeded" * self._seeded
+        seeded, rounds = ", seeded" * self._seeded, self._spec.get("rounds")
+        driver = f" in {rounds} round(s)" if rounds else ""
+        if settings.get("expects_missing"):
+            driver += " of a Server" if rounds else " on a Server"
         facts = [
             ("Population", self._population),
-            ("Runs", f"{runs:,} of {self._spec['n']:,} people{seeded}"),
+            ("Runs", f"{runs:,} of {self._spec['n']:,} people{driver}{seeded}"),
             ("Epsilon", _settings.describe_privacy(settings)),
-            ("Mechanism", settings["mechanism"]),
+            ("Mechanism", self._mechanism or settings["mechanism"]),
             ("Step", _settings.describe_step(settings)),
             ("Intervals", self._describe_level()),
         ]
@@ -127,10 +145,21 @@ class Study:
         return Summary(f"Simulation: {self._model._title()}", facts, header, rows, self._notes())
 
     def to_frame(self) -> Any:
-        """A pandas frame of the summary's numbers, indexed by method and parameter."""
+        """A pandas frame of the study's numbers, indexed by method and parameter.
+
+        Beside the summary's columns it has `n`, `epsilon`, `bias`, `rmse` and the share of runs
+        that `warned`, so that ``pandas.concat`` makes the table of a grid of studies.
+        """
         columns = ["method", "parameter", "truth", *_MEASURES]
         frame = require("pandas", "to_frame()").DataFrame(self._rows(), columns=columns)
-        return frame.set_index(columns[:2])
+        runs = [self._runs_of(method) for method in self.intervals]
+        return frame.set_index(columns[:2]).assign(
+            n=self._spec["n"],
+            epsilon=self._spec["settings"]["epsilon"],
+            bias=np.concatenate([_bias(run.estimates - self._truth) for run in runs]),
+            rmse=np.concatenate([_rmse(run.estimates - self._truth) for run in runs]),
+            warned=np.repeat([run.warned.mean() for run in runs], len(self._truth)),
+        )
 
     def plot(
         self, *, param: str | int = 0, method: str | None = None, ax: "Axes | None" = None
@@ -155,7 +184,8 @@ class Study:
             param = names.index(param)
         j = _checks.integer("param", param, 0, len(names) - 1)
         drawn = intervals[method][:_MOST_RUNS_DRAWN]
-        estimates, covers = self.estimates[:_MOST_RUNS_DRAWN, j], self._covers(drawn)[:, j]
+        estimates = self._runs_of(method).estimates[:_MOST_RUNS_DRAWN, j]
+        covers = self._covers(drawn)[:, j]
         ax = _draw(_plots.axes(ax), estimates, drawn[:, j], covers, self._truth[j])
         share = f"{self.coverage[method][j]:.1%} of {self._spec['runs']:,} runs cover"
         ax.set(xlabel="run", ylabel=f"{self._describe_level()} interval, {method}")
@@ -169,6 +199,9 @@ class Study:
             for method, shares in self.coverage.items()
         )
         return f"<Study runs={spec['runs']}, n={spec['n']}, coverage={{{coverage}}}>"
+
+    def _runs_of(self, method: str) -> Runs:
+        return self._perturbed if method == "perturbed" and self._perturbed else self._runs
 
     def _by_method(self, measure: Callable[[Array], Array]) -> dict[str, Array]:
         return {method: measure(ends) for method, ends in self.intervals.items()}
@@ -187,11 +220,11 @@ class Study:
 
     def _describe_level(self) -> str:
         interval = self._spec["intervals"][0]
-        kind = "simultaneous " if interval["simultaneous"] else ""
+        kind = "".join(f"{word} " for word in ("anytime", "simultaneous") if interval.get(word))
         return f"{kind}{100 * interval['confidence_level']:g}%"
 
     def _notes(self) -> list[str]:
-        notes = []
+        notes = [self._truth_note] if self._truth_note else []
         if self._spec["intervals"][0]["simultaneous"]:
             for method, ends in self.intervals.items():
                 share = self._covers(ends).all(axis=1).mean()
@@ -205,6 +238,15 @@ class Study:
 
 def _lengths(ends: Array) -> Array:
     return ends[..., 1] - ends[..., 0]
+
+
+def _bias(errors: Array) -> Array:
+    return np.asarray(errors.mean(axis=0))
+
+
+def _rmse(errors: Array) -> Array:
+    # Unlike a sum of squares, `hypot` does not overflow on a run that has diverged.
+    return np.asarray(np.hypot.reduce(errors, axis=0, initial=0) / np.sqrt(len(errors)))
 
 
 def _mean_se(values: Array) -> float:

@@ -1,0 +1,51 @@
+"""Call a function of the user's, so that whatever goes wrong in it names it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ._checks import Array, show
+
+
+def name_of(part: object) -> str:
+    """The name of a function, of the function inside a `partial`, or of an object's class."""
+    part = getattr(part, "func", part)
+    return str(getattr(part, "__name__", type(part).__name__))
+
+
+def call(label: str, function: Callable[..., object], *arguments: object, **options: object) -> Any:
+    """`function`'s result. An exception is raised again under `label`, if possible as its type."""
+    try:
+        return function(*arguments, **options)
+    except Exception as error:
+        raise _named(error, f"{label} raised {type(error).__name__}: {error}") from error
+
+
+def numbers(label: str, returned: object, shape: tuple[int, ...], advice: str = "") -> Array:
+    """What `label` returned, as floats of this shape. Axes of length 1 may have been left out."""
+    try:
+        values = np.asarray(returned)
+    except (TypeError, ValueError):
+        values = np.asarray(None)
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"{label} must return real numbers of shape {shape}, got {show(returned)}")
+    if values.shape != shape:
+        if values.shape != tuple(length for length in shape if length != 1) and (
+            shape[-1] != 1 or values.shape != shape[:-1]
+        ):
+            raise ValueError(f"{label} must return shape {shape}, got {values.shape}{advice}")
+        values = values.reshape(shape)
+    values = np.ascontiguousarray(values, dtype=np.float64)
+    if np.count_nonzero(np.isnan(values)):
+        raise ValueError(f"{label} returned NaN")
+    return values
+
+
+def _named(error: Exception, message: str) -> Exception:
+    with suppress(Exception):
+        named = type(error)(message)
+        if named.args == (message,):
+            return named
+    return RuntimeError(message)
