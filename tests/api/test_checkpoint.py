@@ -3,7 +3,9 @@
 import math
 import os
 import pickle
+import subprocess
 import sys
+import types
 
 import numpy as np
 import pytest
@@ -82,6 +84,71 @@ def test_a_file_is_private_and_written_through_a_link(path):
     ld.Client(1).save(link)
     assert link.is_symlink()
     assert path.stat().st_mode & 0o777 == 0o600
+
+
+SAVE_UNDER_A_SIGNAL = """
+import os, signal, sys
+import ldpsgd as ld
+
+path, moment, then = sys.argv[1:]
+stream = ld.Stream(ld.Mean(bounds=(0, 1)), epsilon=1)
+
+def handler(*_):
+    stream.update([0.5])
+    stream.save(path)
+    if then == "exit":
+        sys.exit()
+
+def interrupted(*args):
+    setattr(os, moment, original)
+    signal.raise_signal(signal.SIGTERM)
+    return original(*args)
+
+signal.signal(signal.SIGTERM, handler)
+original = getattr(os, moment)
+setattr(os, moment, interrupted)
+stream.save(path)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="interrupts the calls that Linux makes")
+@pytest.mark.parametrize("then", ["return", "exit"])
+@pytest.mark.parametrize("moment", ["open", "fsync", "replace", "close"])
+def test_a_save_in_a_signal_handler_wins_over_the_one_it_interrupts(path, moment, then):
+    command = [sys.executable, "-c", SAVE_UNDER_A_SIGNAL, path, moment, then]
+    subprocess.run(command, check=True, timeout=60)
+    assert ld.Stream.load(path).nobs == 1
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_an_interrupting_save_elsewhere_leaves_the_first_alone(path, monkeypatch):
+    client, replace = ld.Client(1), os.replace
+
+    def interrupted(*names):
+        monkeypatch.undo()
+        client.save(path.with_name("other"))
+        replace(*names)
+
+    monkeypatch.setattr(os, "replace", interrupted)
+    client.save(path)
+    assert {file.name for file in path.parent.iterdir()} == {path.name, "other"}
+
+
+@pytest.mark.parametrize("is_supported", [True, False])
+def test_macos_is_asked_to_flush_the_drive(path, monkeypatch, is_supported):
+    calls = []
+
+    def fcntl(descriptor, command):
+        if not is_supported:
+            raise OSError
+        calls.append(command)
+
+    monkeypatch.setattr(sys, "platform", "darwin")
+    module = types.SimpleNamespace(fcntl=fcntl, F_FULLFSYNC="full")
+    monkeypatch.setitem(sys.modules, "fcntl", module)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: calls.append("plain"))
+    ld.Client(1).save(path)
+    assert calls[0] == ("full" if is_supported else "plain")
 
 
 def test_bad_paths(path):

@@ -1,6 +1,7 @@
 """Checkpoint files and pickles of an object whose state is in the core."""
 
 import os
+import sys
 import tempfile
 import threading
 from contextlib import suppress
@@ -22,17 +23,28 @@ class Checkpointed:
 
     def _adopt(self, state: Any) -> None:
         self._state = state
-        self._saving = threading.Lock()
+        # Re-entrant, since a signal handler may save in the middle of its own thread's save.
+        self._saving = threading.RLock()
+        self._drafts: list[_Draft] = []
 
     def save(self, path: FilePath) -> None:
         """Write the state to `path`, atomically: after a crash it holds the old state or the new.
 
-        The file is readable by its owner only.
+        On Linux and macOS the file is readable by its owner only. On Windows it has the access
+        rights of its folder. It is safe to call from a signal handler.
         """
-        target = _check_path(path)
         # Held from the snapshot to the rename, or a slow thread could put back an older state.
-        with self._saving:
-            _write_atomically(target, self._state.to_bytes())
+        with self._saving, _Draft(_check_path(path)) as draft:
+            try:
+                self._drafts.append(draft)
+                draft.publish(self._state.to_bytes())
+                # Any earlier draft belongs to a save that this one has interrupted.
+                for earlier in self._drafts[: self._drafts.index(draft)]:
+                    if earlier.target == draft.target:
+                        earlier.discard()
+            finally:
+                with suppress(ValueError):
+                    self._drafts.remove(draft)
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
@@ -72,25 +84,58 @@ def _read(path: Path) -> bytes:
         return file.read(size)
 
 
-def _write_atomically(path: Path, data: bytes) -> None:
-    target = path.resolve()  # Write through a symbolic link instead of replacing it.
-    if target.exists() and not target.is_file():
-        raise ValueError(f"path must name a regular file, got {str(path)!r}")
-    try:
-        descriptor, temporary = tempfile.mkstemp(".tmp", f".{target.name[:40]}.", target.parent)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    try:
-        with open(descriptor, "wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(descriptor)
-        os.replace(temporary, target)
-    except BaseException:
+class _Draft:
+    """A temporary file that replaces `target` once it is whole, unless it is discarded first."""
+
+    def __init__(self, path: Path) -> None:
+        self.target = path.resolve()  # Write through a symbolic link instead of replacing it.
+        if self.target.exists() and not self.target.is_file():
+            raise ValueError(f"path must name a regular file, got {str(path)!r}")
+        prefix = f".{self.target.name[:40]}."
+        try:
+            descriptor, self._name = tempfile.mkstemp(".tmp", prefix, self.target.parent)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        self._file = open(descriptor, "wb")  # noqa: SIM115
+        self._is_discarded = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+        self.discard()
+
+    def publish(self, data: bytes) -> None:
+        with self._file:
+            self._file.write(data)
+            self._file.flush()
+            _sync(self._file.fileno())
+        try:
+            if not self._is_discarded:
+                os.replace(self._name, self.target)
+        except FileNotFoundError:
+            if not self._is_discarded:
+                raise
+        _sync_directory(self.target.parent)
+
+    def discard(self) -> None:
+        # The flag is for Windows, which cannot remove an open file. Removing it stops a rename
+        # that has already passed the flag.
+        self._is_discarded = True
         with suppress(OSError):
-            os.unlink(temporary)
-        raise
-    _sync_directory(target.parent)
+            os.unlink(self._name)
+
+
+def _sync(descriptor: int) -> None:
+    """Wait until the drive itself has the data. On macOS `fsync` leaves it in the drive's cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # Some network file systems have only fsync.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def _sync_directory(directory: Path) -> None:
@@ -98,6 +143,6 @@ def _sync_directory(directory: Path) -> None:
     with suppress(OSError):
         descriptor = os.open(directory, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _sync(descriptor)
         finally:
             os.close(descriptor)
