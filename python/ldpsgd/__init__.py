@@ -1,6 +1,6 @@
 """Quantiles and regressions under local differential privacy, with confidence intervals."""
 
-from . import _moved, mechanisms, paper, populations
+from . import _moved, mechanisms, paper, populations, typing
 from ._collect._client import Client
 from ._collect._messages import Query, Report
 from ._collect._server import Server
@@ -16,8 +16,11 @@ from ._models import (
     Quantile,
     QuantileRegression,
 )
+from ._models._model import Model
 from ._results._bootstrap import BootstrapResult, block_bootstrap
+from ._results._hypothesis import TTest, WaldTest
 from ._results._result import InferenceWarning, Result
+from ._results._summary import Summary
 from ._settings import PolynomialStep
 from ._simulation._sample_size import sample_size
 from ._simulation._simulate import simulate
@@ -32,6 +35,7 @@ __all__ = [
     "LinearRegression",
     "LogisticRegression",
     "Mean",
+    "Model",
     "PolynomialStep",
     "Quantile",
     "QuantileRegression",
@@ -41,6 +45,9 @@ __all__ = [
     "Server",
     "Stream",
     "Study",
+    "Summary",
+    "TTest",
+    "WaldTest",
     "__version__",
     "block_bootstrap",
     "fit",
@@ -49,6 +56,7 @@ __all__ = [
     "populations",
     "sample_size",
     "simulate",
+    "typing",
 ]
 
 _moved.register_old_names()

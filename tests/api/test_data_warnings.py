@@ -97,6 +97,33 @@ def test_flight_delays_need_their_resolution(flights, tau):
     assert finding.endswith("such as resolution=1")
 
 
+@pytest.mark.parametrize(
+    ("heaps", "step"), [([0, 52], 1), ([0, 26, 52], 1), ([0, 40], 0.5), ([0, 5200], 100)]
+)
+def test_the_advised_resolution_keeps_the_quantiles(heaps, step):
+    """Far heaps are no grid. Dithering across them would move the median by many steps."""
+    people = np.random.default_rng(1)
+    between = step * people.integers(1, heaps[-1] / step, N)
+    x = np.where(people.random(N) < 0.7, people.choice(heaps, N), between)
+    levels = [0.1, 0.45, 0.9]
+    (finding,) = findings(ld.Quantile(levels), x)
+    assert finding.endswith(f"resolution={step:g}")
+    assert findings(ld.Quantile(levels, resolution=step), x) == []
+
+
+def test_round_salaries_are_advised_the_spacing_of_their_heaps():
+    salaries = 50_000 * np.exp(Y / 2)
+    reported = np.where(COIN, (salaries / 5000).round() * 5000, salaries)
+    (finding,) = findings(ld.Quantile(0.5), reported)
+    assert finding.endswith("resolution=5000")
+
+
+def test_far_heaps_among_continuous_values_are_advised_no_spacing():
+    (finding,) = findings(ld.Quantile(0.1), Y.clip(-0.5, 0.5))
+    assert "method='exact'" in finding
+    assert "resolution=" not in finding
+
+
 def test_a_finding_never_enters_the_result(monkeypatch):
     def pickled():
         return pickle.dumps(ld.fit(ld.Mean(bounds=(-1, 1)), Y, epsilon=1, rng=0))

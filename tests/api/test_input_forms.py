@@ -1,6 +1,7 @@
 """The same numbers give the same fit, however they are held."""
 
 import array
+import collections
 import copy
 import tracemalloc
 from decimal import Decimal
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 
 import ldpsgd as ld
@@ -45,6 +47,20 @@ def unaligned(values):
     return np.frombuffer(b"\0" + values.tobytes(), offset=1).reshape(values.shape)
 
 
+def decimals(values, kind=None):
+    return pa.array([None if v is None else Decimal(v) for v in list(values)], kind)
+
+
+class MaskedVariable:
+    """As netCDF files give them."""
+
+    def __array__(self, dtype=None, copy=None):
+        return np.ma.array(Y, mask=GAPS)
+
+    def __iter__(self):
+        return iter(self.__array__())
+
+
 DTYPES = [f"{kind}{size}" for kind in "iu" for size in (1, 2, 4, 8)]
 DTYPES += ["f2", "f4", "longdouble", ">f8", ">f4", ">i2", "object"]
 ARRAYS = {dtype: lambda v, dtype=dtype: v.astype(dtype) for dtype in DTYPES} | {
@@ -76,6 +92,23 @@ SERIES = {f"pandas {d}": lambda v, d=d: pd.Series(v).astype(d) for d in PANDAS} 
     "polars Decimal": lambda v: pl.Series(v).cast(pl.Decimal(10, 2)),
     "polars chunks": lambda v: pl.concat([pl.Series(v[:7]), pl.Series(v[7:])], rechunk=False),
     "polars frame": lambda v: pl.DataFrame({"v": v}),
+    "polars Int128": lambda v: pl.Series(v).cast(pl.Int128),
+    "polars UInt128": lambda v: pl.Series(v).cast(pl.UInt128),
+    "polars Float16": lambda v: pl.Series(v).cast(pl.Float16),
+    "polars Object": lambda v: pl.Series(v.tolist(), dtype=pl.Object),
+    "pandas Arrow decimal": lambda v: pd.Series(pd.arrays.ArrowExtensionArray(decimals(v))),
+    "pandas Arrow dictionary": lambda v: pd.Series(
+        pd.arrays.ArrowExtensionArray(pa.array(v).dictionary_encode())
+    ),
+    "pandas Arrow float16": lambda v: pd.Series(v.astype("f2"), dtype="halffloat[pyarrow]"),
+    "pandas categorical": pd.Categorical,
+    "pyarrow float16": lambda v: pa.array(v.astype("f2")),
+    "pyarrow uint64": lambda v: pa.array(v.astype("u8")),
+    "pyarrow decimal32": lambda v: decimals(v, pa.decimal32(5, 1)),
+    "pyarrow decimal256": lambda v: decimals(v, pa.decimal256(50, 1)),
+    "pyarrow dictionary": lambda v: pa.array(v).dictionary_encode(),
+    "pyarrow run ends": lambda v: pc.run_end_encode(pa.array(v)),
+    "pyarrow scalars": lambda v: list(pa.array(v)),
     "pyarrow": pa.array,
     "pyarrow int16": lambda v: pa.array(v.astype("i2")),
     "pyarrow slice": lambda v: pa.array(np.r_[1, 2, v])[2:],
@@ -104,16 +137,11 @@ def test_the_comparison_notices_one_changed_value():
     assert fitted(LINEAR, X, changed) != fitted(LINEAR, X, Y)
 
 
-def test_a_long_list_is_read_in_pieces_as_if_whole(monkeypatch):
-    monkeypatch.setattr("ldpsgd._input._sources._PIECE", 100)
+def test_a_list_may_mix_types():
     mixed = [True] * 1000 + [7] * 1000 + [0.5] * 1000
     assert fitted(LINEAR, X.tolist(), mixed) == fitted(LINEAR, X, np.array(mixed))
     assert fitted(MEAN, [*Y[:-1].tolist(), Decimal(Y[-1])]) == fitted(MEAN, Y)
     assert fitted(MEAN, range(N)) == fitted(MEAN, np.arange(N))
-    # Whichever piece the rows change their length in, or between which two.
-    for regular in range(N - 40, N):
-        with pytest.raises(ValueError, match="must all have the same length"):
-            fitted(LINEAR, X[:regular].tolist() + X[regular:, :1].tolist(), Y)
 
 
 @each(ARRAYS | SERIES)
@@ -191,6 +219,24 @@ GAPPY = {
     "None": lambda: WITH_NONE,
     "masked": lambda: np.ma.array(Y, mask=GAPS),
     "masked integers": lambda: np.ma.array(Y.astype(int), mask=GAPS),
+    "masked objects": lambda: np.ma.array(Y.astype(object), mask=GAPS),
+    "masked records": lambda: np.ma.array(Y.astype([("y", "f8")]), mask=GAPS),
+    "list of masked values": lambda: list(np.ma.array(Y.astype(int), mask=GAPS)),
+    "list of masked rows": lambda: list(np.ma.array(Y, mask=GAPS)[:, None]),
+    "deque of masked rows": lambda: collections.deque(np.ma.array(Y, mask=GAPS)[:, None]),
+    "lists of masked values": lambda: [[value] for value in np.ma.array(Y, mask=GAPS)],
+    "masked variable": MaskedVariable,
+    "decimal NaN": lambda: [Decimal("sNaN" if v is None else v) for v in WITH_NONE],
+    "pandas array": lambda: pd.array(WITH_NONE, dtype="Int64"),
+    "pandas category": lambda: pd.Series(WITH_NONE, dtype="Int64").astype("category"),
+    "pandas sparse": lambda: pd.Series(WITH_NONE).astype("Sparse[float]"),
+    "pandas Arrow decimal": lambda: pd.Series(pd.arrays.ArrowExtensionArray(decimals(WITH_NONE))),
+    "polars Int128": lambda: pl.Series(WITH_NONE, dtype=pl.Int128),
+    "polars Float16": lambda: pl.Series(WITH_NONE).cast(pl.Float16),
+    "pyarrow float16": lambda: pa.array(Y.astype("f2"), mask=GAPS),
+    "pyarrow decimal": lambda: decimals(WITH_NONE),
+    "pyarrow dictionary": lambda: pa.array(WITH_NONE).dictionary_encode(),
+    "pyarrow run ends": lambda: pc.run_end_encode(pa.array(WITH_NONE)),
     "pandas": lambda: pd.Series(WITH_NONE),
     "pandas Int64": lambda: pd.Series(WITH_NONE, dtype="Int64"),
     "pandas Float64": lambda: pd.Series(WITH_NONE, dtype="Float64"),
@@ -231,6 +277,24 @@ def test_numpy_scalars_and_integers_as_options():
     scalars = {name: np.array(value)[()] for name, value in options.items()}
     whole = options | {"epsilon": 2, "block_length": 1e2, "start": [3], "rng": np.uint8(1)}
     assert fitted(model, Y, **scalars) == fitted(model, Y, **whole) == fitted(plain, Y, **options)
+
+
+@pytest.mark.parametrize("number", [Decimal, Fraction, pa.scalar, np.ma.array, np.longdouble])
+def test_what_is_a_number_in_data_is_one_in_an_argument(number):
+    model = ld.Quantile(number(0.5), bounds=(number(0), number(100)), resolution=number(1))
+    assert model == ld.Quantile(0.5, bounds=(0, 100), resolution=1)
+    options = {"epsilon": 2, "batch_size": 2, "start": 3}
+    converted = {name: number(value) for name, value in options.items()}
+    assert fitted(model, Y, **converted) == fitted(model, Y, **options)
+
+
+def test_the_range_of_booleans_is_a_pair_of_bounds():
+    assert ld.Mean(bounds=(GAPS.min(), GAPS.max())) == ld.Mean(bounds=(0, 1))
+
+
+def test_a_masked_argument_is_not_zero():
+    with pytest.raises(TypeError, match=r"bounds\[0\] must be"):
+        ld.Mean(bounds=np.ma.array([0.0, 1.0], mask=[True, False]))
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,7 @@ def test_a_summary_shows_what_matters(options, phrase):
 def test_a_summary_keeps_the_digits_that_matter(low, width):
     result = ld.fit(ld.Mean(bounds=(low, low + width)), low + width * X[0], epsilon=1, rng=0)
     shown = re.search(r"^mean(.*)", str(result.summary()), re.MULTILINE)[1].split()
+    del shown[2:4]  # The degrees of freedom and the p-value.
     exact = result.to_frame().iloc[0]
     np.testing.assert_allclose(np.array(shown, float), exact, rtol=0, atol=exact.bse / 100)
 
@@ -115,6 +116,32 @@ def test_the_plot_of_a_stored_path_has_the_level_between_its_lines():
     below = np.interp(ends, edges, np.r_[0, np.cumsum(density * np.diff(edges))])
     np.testing.assert_allclose(below, [0.1, 0.9], atol=(density * np.diff(edges)).max())
     assert ax.get_title() == "theta2"
+
+
+@pytest.mark.parametrize("has_axes", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_parameter_has_a_scale_that_shows_its_interval(kind, has_axes):
+    model = ld.QuantileRegression(0.5, x_bounds=[(0, 1000)], y_bounds=(-20, 20))
+    result = ld.fit(model, 1000 * X[0], -10 + 5 * X[0] + X[1], epsilon=4, rng=0)
+    ax = result.plot(kind, ax=plt.subplots()[1] if has_axes else None)
+    assert isinstance(ax, plt.Axes)
+    panels = ax.child_axes if has_axes else ax.figure.axes
+    assert [panel.get_title() for panel in panels] == result.names
+    for panel, (low, high) in zip(panels, result.conf_int(), strict=True):
+        left, right = panel.get_ylim() if kind == "trace" else panel.get_xlim()
+        assert left < low < high < right < left + 30 * (high - low)
+        assert panel.get_legend() is None
+
+
+@pytest.mark.parametrize("has_axes", [False, True])
+@pytest.mark.parametrize("kind", KINDS[:2])
+def test_a_plot_says_whether_the_fit_has_warnings(kind, has_axes):
+    for people, has_warnings in [(3, True), (50_000, False)]:
+        result = ld.fit(MEDIAN, X[0, :people], epsilon=4, rng=0)
+        figure = result.plot(kind, ax=plt.subplots()[1] if has_axes else None).figure
+        assert (
+            any("warning" in text.get_text() for text in figure.findobj(plt.Text)) == has_warnings
+        )
 
 
 @pytest.mark.parametrize("kind", KINDS[:2])

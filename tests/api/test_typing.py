@@ -27,6 +27,9 @@ line = ld.QuantileRegression(0.5, x_bounds={"a": (-9, 9)}, categories={"g": ["f"
 fitted = ld.fit(line, {"a": x[:, 0], "g": ["f"] * 5000}, x[:, 1], epsilon=2)
 assert_type(fitted.wald_test("a = 0").pvalue, float)
 assert_type(fitted.predict([[0.5, "m"]]), Array)
+assert_type(fitted.t_test("g[m]").conf_int(), Array)
+options: ld.typing.FitOptions = {"mechanism": "cube", "batch_size": 2}
+ld.Stream(model, epsilon=1, **options)
 ld.fit(ld.Custom(lambda theta, y: theta - y, dim=1, bound=1), [1, 2], epsilon=1)
 assert_type(ld.block_bootstrap(x, threads=1).bootstrap_distribution, Array)
 
@@ -40,6 +43,10 @@ assert_type(ld.mechanisms.Cube(1).privatize(x), Array)
 ld.fit(model, x)  # type: ignore[call-arg]
 ld.fit(model, x, epsilon=None)  # type: ignore[arg-type]
 result.summary(methd="plugin")  # type: ignore[call-arg]
+result.conf_int(method="plug-in")  # type: ignore[arg-type]
+result.plot("traces")  # type: ignore[arg-type]
+ld.fit(model, x, epsilon=1, mechanism="gauss")  # type: ignore[arg-type]
+ld.Stream(model, epsilon=1, nan_policy="drop")  # type: ignore[arg-type]
 result.nobs = 0  # type: ignore[misc]
 """
 

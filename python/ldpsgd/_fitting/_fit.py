@@ -1,36 +1,34 @@
 """Fit a model to data in memory."""
 
-from typing import Literal
+from typing import Unpack
 
 from .. import _core
 from .._input import _data, _screening
+from .._input._data import NanPolicy
 from .._models._model import Model
 from .._results import _result
 from .._results._result import Result
-from .._settings import PolynomialStep, estimation_settings
+from .._settings import FitOptions, estimation_settings
 from .._support import _checks
-from .._support._checks import Reals, Rng
+from .._support._checks import Rng
+from .._support._keywords import spell_out
 from .._support._progress import Progress, reporting
 
 
+@spell_out
 def fit(
     model: Model,
     x: object,
     y: object = None,
     *,
     epsilon: float,
-    mechanism: str = "auto",
-    step: Literal["auto"] | PolynomialStep = "auto",
-    start: float | Reals | None = None,
-    batch_size: int = 1,
-    privacy: str = "local",
-    block_length: int | None = None,
     shuffle: bool = True,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
     rng: Rng = None,
     progress: Progress = "auto",
+    **options: Unpack[FitOptions],
 ) -> Result:
-    """Estimate `model` by one pass of private SGD, in which each row gives one noisy report.
+    """Estimate `model` in one pass over the data, in which each row gives one noisy report.
 
     Every call spends `epsilon` of each person's budget again.
 
@@ -40,24 +38,10 @@ def fit(
         What to estimate.
     x : array, list, series, data frame or dict of columns
         The variable, or a regression's covariates, one row a person. It is never changed.
-    y : array, list or series, optional
-        A regression's outcome.
+    y : array, list, series or column name, optional
+        A regression's outcome, or the name of the column of `x` that holds it.
     epsilon : float
         The budget of each person. ``math.inf`` turns privacy off.
-    mechanism : {"auto", "randomized_response", "laplace", "one_bit", "cube"}
-        How a gradient is made private. "auto" takes the mechanism of least variance.
-    step : "auto" or PolynomialStep
-        "auto" learns the step from the private reports. `PolynomialStep` is the paper's rule.
-    start : float or sequence of float, optional
-        The first iterate, which must not come from the data. By default the middle of the
-        bounds, or zero under `PolynomialStep`.
-    batch_size : int
-        The number of people in each step.
-    privacy : {"local", "central"}
-        "central" adds one Laplace draw for each batch, and needs a trusted curator.
-    block_length : int, optional
-        The number of steps in a block of the bootstrap. Under `PolynomialStep` the default is
-        ⌊n^0.75⌋, for n steps.
     shuffle : bool
         Whether to visit the rows in random order. Rows in a meaningful order need it.
     nan_policy : {"raise", "omit"}
@@ -84,20 +68,11 @@ def fit(
     >>> ld.fit(ld.Quantile(0.5, bounds=(0, 600)), minutes, epsilon=1, rng=0).params.round()
     array([7.])
     """
-    settings = estimation_settings(
-        model,
-        epsilon=epsilon,
-        mechanism=mechanism,
-        step=step,
-        start=start,
-        batch_size=batch_size,
-        privacy=privacy,
-        block_length=block_length,
-    )
     shuffle, seed = _checks.boolean("shuffle", shuffle), _checks.seed(rng)
+    table = _data.pick(model, x, y)
+    settings = estimation_settings(table.model, epsilon=epsilon, **options)
     # The core reads every row, and refuses NaN.
-    data = _data.read(model, x, y, nan_policy=nan_policy, defer_missing=True)
-    settings["model"] = data.model._spec()
+    data = _data.convert(table, nan_policy=nan_policy, defer_missing=True)
     try:
         with reporting(progress, data.rows) as report:
             fitted = _core.fit(settings, data.columns, shuffle, seed, data.gradient, report)
@@ -105,7 +80,7 @@ def fit(
         if data.refuse_missing is not None:
             data.refuse_missing()
         raise
-    _screening.warn(data.model, data.columns, stacklevel=2)
+    _screening.warn(data.model, data.columns)
     result = Result._from_core(fitted, data.model)
-    _result.warn(result, stacklevel=2)
+    _result.warn(result)
     return result

@@ -1,18 +1,20 @@
 """Fit data that arrives in chunks."""
 
 import threading
-from typing import Any, Literal
+from typing import Any, Unpack
 
 from .. import _core
 from .._input import _data, _screening
-from .._models._catalogue import Custom, Gradient, from_spec
-from .._models._model import Model
+from .._input._data import NanPolicy
+from .._models._catalogue import Custom, from_settings
+from .._models._model import Model, Regression
 from .._results import _result
 from .._results._result import Result
-from .._settings import PolynomialStep, estimation_settings
+from .._settings import FitOptions, estimation_settings
 from .._support import _checks
 from .._support._checkpoint import Checkpointed, FilePath
-from .._support._checks import Reals, Rng
+from .._support._checks import Rng
+from .._support._keywords import spell_out
 from .._support._progress import reporting
 
 _SCREENED_ROWS = 1000
@@ -21,12 +23,12 @@ _SCREENED_ROWS = 1000
 class Stream(Checkpointed):
     """`fit` for data that arrives in chunks or does not fit in memory.
 
-    Rows are taken in the order given, which must be unrelated to their values: a stream cannot
-    shuffle. How they are cut into chunks makes no difference to the result.
+    Rows are taken in the order given, since a stream cannot shuffle. They may follow a daily
+    cycle, but must not be sorted. How they are cut into chunks makes no difference to the result.
 
     Parameters
     ----------
-    model, epsilon, mechanism, step, start, batch_size, privacy, block_length, nan_policy
+    model, epsilon, nan_policy, **options
         As in `fit`.
     rng : optional
         None draws secure noise, whose state is never saved. A seed makes the run repeatable, and
@@ -46,42 +48,40 @@ class Stream(Checkpointed):
 
     _core_type = _core.Stream
     _state: _core.Stream
-    # The core holds no code, so a Custom model's gradient stays here.
-    _gradient: Gradient | None = None
+    _model: Model
+    # The core holds no code, so a Custom model's own arguments stay here.
+    _code: dict[str, Any] | None = None
+    # While the model awaits its columns: the settings and the seed with which to begin.
+    _postponed: tuple[dict[str, Any], bytes | None] | None = None
 
+    @spell_out
     def __init__(
         self,
         model: Model,
         *,
         epsilon: float,
-        mechanism: str = "auto",
-        step: Literal["auto"] | PolynomialStep = "auto",
-        start: float | Reals | None = None,
-        batch_size: int = 1,
-        privacy: str = "local",
-        block_length: int | None = None,
-        nan_policy: str = "raise",
+        nan_policy: NanPolicy = "raise",
         rng: Rng = None,
+        **options: Unpack[FitOptions],
     ) -> None:
-        settings = estimation_settings(
-            model,
-            epsilon=epsilon,
-            mechanism=mechanism,
-            step=step,
-            start=start,
-            batch_size=batch_size,
-            privacy=privacy,
-            block_length=block_length,
-        )
-        omit = _checks.choice("nan_policy", nan_policy, _data.NAN_POLICIES) == "omit"
-        self._gradient = model.gradient if isinstance(model, Custom) else None
-        self._adopt(_core.Stream(settings, _checks.seed(rng), omit))
+        awaits_columns = isinstance(model, Regression) and model._awaits_columns
+        if awaits_columns and options.get("start") is not None:
+            raise ValueError(
+                "start needs the columns to be known: list them in x_bounds, as in {'age': None}"
+            )
+        settings = estimation_settings(model, epsilon=epsilon, **options)
+        omit, seed = _data.omits_missing(nan_policy), _checks.seed(rng)
+        if isinstance(model, Custom):
+            self._code = {"gradient": model.gradient, "vectorized": model.vectorized}
+        self._adopt(_core.Stream(settings, seed, omit))
+        if awaits_columns:
+            self._model, self._postponed = model, (settings, seed)
 
     def _adopt(self, state: _core.Stream) -> None:
         super()._adopt(state)
-        if state.settings["model"]["kind"] == "custom" and self._gradient is None:
+        if state.settings["model"]["kind"] == "custom" and self._code is None:
             raise ValueError("it is a Stream of a Custom model, which only a pickle can restore")
-        self._model = from_spec(state.settings["model"], self._gradient)
+        self._model = from_settings(state.settings, **self._code or {})
         self._updating = threading.Lock()
 
     @property
@@ -100,19 +100,24 @@ class Stream(Checkpointed):
         A bad chunk is refused whole, and leaves the stream as it was. Threads take turns.
         A first chunk of at least 1,000 rows can give a `DataWarning`, as in `fit`.
         """
-        nan_policy = "omit" if self._state.omit_missing else "raise"
+        omit = self._state.omit_missing
         with self._updating:
-            data = _data.read(self._model, x, y, nan_policy=nan_policy, allow_empty=True)
+            table = _data.pick(self._model, x, y, has_seen_rows=self.nobs > 0)
+            data = _data.convert(table, nan_policy="omit" if omit else "raise", allow_empty=True)
             if self.nobs < _SCREENED_ROWS <= data.rows:
-                _screening.warn(data.model, data.columns, stacklevel=2)
+                _screening.warn(data.model, data.columns)
+            state = self._state
+            if self._postponed is not None:
+                settings, seed = self._postponed
+                state = _core.Stream(settings | data.model._settings(), seed, omit)
             with reporting("auto", data.rows) as report:
-                self._state.update(data.columns, data.names, data.gradient, report)
-                self._model = data.model
+                state.update(data.columns, data.names, data.gradient, report)
+                self._state, self._model, self._postponed = state, data.model, None
 
     def result(self) -> Result:
         """The fit from the rows so far. It costs no privacy, and the stream can go on."""
         result = Result._from_core(self._state.result(), self._model)
-        _result.warn(result, stacklevel=2)
+        _result.warn(result)
         return result
 
     def save(self, path: FilePath) -> None:
@@ -120,19 +125,30 @@ class Stream(Checkpointed):
 
         The file holds no row. A stream of a `Custom` model can be pickled, but not saved.
         """
-        if self._gradient is not None:
+        if self._code is not None:
             raise ValueError(
                 "a Stream of a Custom model cannot be saved, because a checkpoint holds no code: "
                 "pickle it instead"
             )
+        if self._postponed is not None:
+            raise ValueError(
+                "this Stream takes its columns from its first chunk, so it cannot be saved before "
+                "that: list the numeric columns in x_bounds, as in {'age': None}, or {} for none"
+            )
         super().save(path)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"gradient": self._gradient}
+        pickled = super().__getstate__() | (self._code or {})
+        if self._postponed is not None:
+            pickled |= {"model": self._model, "postponed": self._postponed}
+        return pickled
 
     def __setstate__(self, pickled: dict[str, Any]) -> None:
-        self._gradient = pickled["gradient"]
+        if pickled.get("gradient") is not None:
+            self._code = {key: pickled.get(key, False) for key in ("gradient", "vectorized")}
         super().__setstate__(pickled)
+        if "postponed" in pickled:
+            self._model, self._postponed = pickled["model"], pickled["postponed"]
 
     def __repr__(self) -> str:
         epsilon = self._state.settings["epsilon"]

@@ -2,23 +2,20 @@
 
 import datetime
 import math
-import sys
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from itertools import repeat
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._models._covariates import Level
-from .._support._checks import Array, show
-from ._sources import is_pandas_series
+from .._models._levels import Level, as_level, is_missing
+from .._support._checks import Array, show, unwrap
+from .._support._labels import is_pandas_series
 
 # Conversions go piece by piece, so that their temporaries stay small.
 _PIECE = 1 << 16
-_UNDECLARED = -1
 
 
 class Column(NamedTuple):
@@ -55,25 +52,44 @@ def numbers(label: str, raw: Any) -> Column:
 
 def level_indices(label: str, raw: Any, levels: Sequence[Level]) -> Column:
     """A column of `_sources.Source` as positions in `levels`."""
-    positions: dict[object, float] = {level: i for i, level in enumerate(levels)}
-    positions[None] = math.nan
+    positions = _Positions(label, levels)
 
     def convert(rows: slice) -> Array:
         items = _items(raw, rows)
         try:
-            indices = np.fromiter(map(positions.get, items, repeat(_UNDECLARED)), np.float64)
-        except TypeError as error:
-            raise TypeError(f"{label} must hold levels among {show(list(levels))}") from error
-        for row in np.flatnonzero(indices == _UNDECLARED):
-            if not _is_missing(items[row]):
-                raise ValueError(
-                    f"{label} holds the level {show(items[row])}, which is not among "
-                    f"{show(list(levels))}: declare it in categories, or recode those rows"
-                )
-            indices[row] = math.nan
-        return indices
+            return np.fromiter(map(positions.__getitem__, items), np.float64, len(items))
+        except TypeError:  # Not even a missing value need be hashable.
+            return np.array([positions.look_up(item) for item in items])
 
     return _in_pieces(len(raw), convert)
+
+
+class _Positions(dict[object, float]):
+    """The position of each value's level. Each distinct value is converted to a level once."""
+
+    def __init__(self, label: str, levels: Sequence[Level]) -> None:
+        self._label = label
+        self._levels = list(levels)
+
+    def __missing__(self, item: object) -> float:
+        position = self.look_up(item)
+        if not math.isnan(position):  # No NaN equals another, so they would pile up.
+            self[item] = position
+        return position
+
+    def look_up(self, item: object) -> float:
+        try:
+            level = as_level(item)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"{self._label} must hold levels among {show(self._levels)}") from error
+        if level is None:
+            return math.nan
+        if level not in self._levels:
+            raise ValueError(
+                f"{self._label} holds the level {show(level)}, which is not among "
+                f"{show(self._levels)}: declare it in categories, or recode those rows"
+            )
+        return self._levels.index(level)
 
 
 def _from_array(label: str, array: NDArray[Any]) -> Column:
@@ -106,7 +122,7 @@ def _from_pandas(label: str, series: Any) -> Column:
 
 
 def _from_narwhals(label: str, series: Any) -> Column:
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     if series.dtype == nw.Float64 and series.null_count() == 0:
         values = series.to_numpy()
@@ -114,10 +130,10 @@ def _from_narwhals(label: str, series: Any) -> Column:
         is_arrow = series.implementation.is_polars() or series.implementation.is_pyarrow()
         column = _from_array(label, values)
         return Column(column.values, column.owned or (is_arrow and values.flags.writeable))
+    if series.dtype in (nw.Boolean, nw.Int128, nw.UInt128):  # NumPy has no match for these.
+        return _in_pieces(len(series), lambda rows: series[rows].cast(nw.Float64).to_numpy())
     if series.dtype.is_integer() or series.dtype.is_float():
         return _in_pieces(len(series), lambda rows: series[rows].to_numpy())
-    if series.dtype == nw.Boolean:
-        return _in_pieces(len(series), lambda rows: series[rows].cast(nw.Float64).to_numpy())
     return _from_objects(label, series)
 
 
@@ -129,30 +145,28 @@ def _from_objects(label: str, raw: Any) -> Column:
 
 
 def _number(label: str, item: object) -> float:
-    # NumPy counts its durations as integers.
-    if isinstance(item, float | Real | Decimal | np.bool_) and not isinstance(item, np.timedelta64):
-        try:
-            return float(item)
-        except OverflowError:
-            raise ValueError(f"{label} holds {show(item)}, too large for a float") from None
-    if _is_missing(item):
+    if type(item) is float:
+        return item
+    value = item if type(item) is int else unwrap(item)
+    if is_missing(value):
         return math.nan
-    raise _not_numbers(label, type(item), show(item))
+    # NumPy counts its durations as integers.
+    if not isinstance(value, Real | Decimal) or isinstance(value, np.timedelta64):
+        raise _not_numbers(label, type(value), show(value))
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{label} holds {show(value)}, too large for a float") from None
 
 
 def _items(raw: Any, rows: slice) -> list[Any]:
     """Some rows of a column as Python objects."""
     if isinstance(raw, np.ndarray):
-        return list(raw[rows].tolist())
+        # As Python objects, times in nanoseconds would be plain integers.
+        return list(raw[rows] if raw.dtype.kind in "mM" else raw[rows].tolist())
     if is_pandas_series(raw):
         return list(raw.iloc[rows].to_numpy(object).tolist())
     return list(raw[rows].to_list())
-
-
-def _is_missing(item: object) -> bool:
-    if isinstance(item, float | np.floating):
-        return math.isnan(item)
-    return item is None or item is getattr(sys.modules.get("pandas"), "NA", None)
 
 
 def _in_pieces(length: int, convert: Callable[[slice], ArrayLike]) -> Column:

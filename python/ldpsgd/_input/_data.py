@@ -2,22 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from numbers import Integral
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from .._models._catalogue import Custom, LogisticRegression
-from .._models._covariates import Covariate, Level
+from .._models._covariates import Covariate
+from .._models._levels import Level
 from .._models._model import Model, Regression, check_model
-from .._support import _checks
+from .._support import _checks, _labels
 from .._support._checks import Array, show
-from . import _columns, _sources
+from . import _columns, _matching, _sources
 from ._columns import Column
+from ._gradient import RowGradient, by_row
 from ._sources import Source
 
-RowGradient: TypeAlias = Callable[[list[float], int], list[float]]
+NanPolicy: TypeAlias = Literal["raise", "omit"]
 
-NAN_POLICIES = ("raise", "omit")
+NAN_POLICIES: tuple[str, ...] = get_args(NanPolicy)
+# A longer series is not searched for the names of covariates.
+_WIDEST_ROW = 10_000
 
 
 class Data(NamedTuple):
@@ -46,34 +51,58 @@ class _Pick(NamedTuple):
     levels: tuple[Level, ...] | None = None
 
 
-def read(
-    model: object,
-    x: object,
-    y: object = None,
-    *,
-    nan_policy: object = "raise",
-    allow_empty: bool = False,
-    defer_missing: bool = False,
+class Table(NamedTuple):
+    """The columns that a model needs, found but not yet read."""
+
+    # The model given, on the columns and with the names that the data has.
+    model: Model
+    picks: list[_Pick]
+    # Whether x has one dimension.
+    flat: bool
+    has_outcome: bool
+
+
+def omits_missing(nan_policy: object) -> bool:
+    return _checks.choice("nan_policy", nan_policy, NAN_POLICIES) == "omit"
+
+
+def read(model: object, x: object, y: object = None, *, nan_policy: object = "raise") -> Data:
+    """Check and convert the data of ``fit(model, x, y)``."""
+    return convert(pick(model, x, y), nan_policy=nan_policy)
+
+
+def pick(model: object, x: object, y: object = None, *, has_seen_rows: bool = False) -> Table:
+    """Find the model's columns. That is quick, so options can be checked before the long part."""
+    model = check_model(model)
+    _check_outcome_given(model, y)
+    source = _sources.split("x" if y is None else "X", x)
+    outcome = _outcome_position(source, y)
+    if isinstance(model, Regression):
+        covariates, positions = _matching.match(
+            model, source, outcome=outcome, has_seen_rows=has_seen_rows
+        )
+        picks = _pick_covariates(covariates, positions, source)
+        if model._awaits_columns or tuple(covariates) != model._covariates:
+            model = model._with_covariates(covariates)
+    elif isinstance(model, Custom):
+        picks = _pick_all(source, outcome)
+    else:
+        picks = [_pick_only(source)]
+    if outcome is not None:
+        picks.append(_Pick(source.label(outcome), source.column(outcome)))
+    elif y is not None:
+        picks.append(_pick_only(_sources.split("y", y)))
+    return Table(model, picks, source.flat, has_outcome=y is not None)
+
+
+def convert(
+    table: Table, *, nan_policy: object, allow_empty: bool = False, defer_missing: bool = False
 ) -> Data:
-    """Check and convert the data of ``fit(model, x, y)``.
+    """Read the columns as numbers.
 
     `defer_missing` saves a pass over the data, for a caller whose own pass fails on NaN.
     """
-    model = check_model(model)
-    omit = _checks.choice("nan_policy", nan_policy, NAN_POLICIES) == "omit"
-    _check_outcome_given(model, y)
-    source = _sources.split("x" if y is None else "X", x)
-    names = None
-    if isinstance(model, Regression):
-        picks, names = _pick_covariates(model._covariates, source)
-        model = model if names is None else model._named(names)
-    elif isinstance(model, Custom):
-        picks = _pick_all(source)
-    else:
-        picks = [_pick_only(source)]
-    if y is not None:
-        picks.append(_pick_only(_sources.split("y", y)))
-
+    model, picks, omit = table.model, table.picks, omits_missing(nan_policy)
     converted = _convert(picks)
     refuse_missing = partial(
         _refuse_missing, picks, converted, "pass nan_policy='omit' to drop those rows"
@@ -91,25 +120,46 @@ def read(
             refuse_missing()
         raise _not_binary(columns[-1])
     if isinstance(model, Custom):
-        gradient = _row_gradient(model, columns, flat=source.flat, has_outcome=y is not None)
+        gradient = by_row(model, columns, flat=table.flat, has_outcome=table.has_outcome)
         return Data(model, [np.arange(len(columns[-1]), dtype=np.float64)], gradient=gradient)
-    return Data(model, columns, names, refuse_missing=refuse_missing if is_deferred else None)
+    return Data(
+        model, columns, _names(model), refuse_missing=refuse_missing if is_deferred else None
+    )
 
 
 def read_covariates(model: Regression, x: object) -> tuple[list[Array], int]:
     """The covariates in `x`, and the number of rows."""
     source = _sources.split("X", x)
     if source.flat and _is_one_row(model._covariates, row := source.column(0)):
-        if _sources.is_pandas_series(row):
-            source = _sources.split("X", row.to_frame().T)
-        else:
-            source = _sources.split("X", [list(row)])
-    picks, _ = _pick_covariates(model._covariates, source)
+        is_series = _labels.is_pandas_series(row)
+        source = _sources.split("X", row.to_frame().T if is_series else [list(row)])
+    picks = _pick_covariates(*_matching.match(model, source, has_seen_rows=True), source)
     if not picks:
         return [], len(source.column(0) if source.width else np.asarray(x))
     columns = _convert(picks)
     _refuse_missing(picks, columns, "drop those rows")
     return [column.values for column in columns], len(picks[0].raw)
+
+
+def read_row(model: Regression, x: object) -> list[float]:
+    """One person's public covariates. The analyst holds them, so a bad one is an error."""
+    is_single = not _checks.is_sequence(x) and _labels.labelled(x) is None
+    is_table = len(getattr(x, "shape", ())) > 1
+    source = _sources.split("x", [[x]] if is_single else x if is_table else [x])
+    covariates, positions = _matching.match(model, source, has_seen_rows=True)
+    if len(covariates) > len(model._covariates):
+        found = [column.name for column in covariates if column.levels is None]
+        example = {name: None for name in found if name} or [None] * len(found)
+        raise ValueError(
+            "a collection must know its columns from the start: give the model "
+            f"x_bounds={show(example)}, or x_bounds={{}} to use only its categories"
+        )
+    picks = _pick_covariates(covariates, positions, source)
+    columns = _convert(picks)
+    _refuse_missing(picks, columns, "leave this person out")
+    if columns and len(columns[0].values) != 1:
+        raise ValueError(f"x must be one person's row, got {len(columns[0].values):,} rows")
+    return [column.values.item() for column in columns]
 
 
 def read_numbers(argument: str, data: object) -> tuple[list[Array], Source]:
@@ -122,11 +172,13 @@ def _is_one_row(covariates: Sequence[Covariate], values: Any) -> bool:
     """A flat X is one row if it is labelled as one or, as in statsmodels, cannot be a column."""
     names = [covariate.name for covariate in covariates]
     is_labelled = (
-        _sources.is_pandas_series(values)
-        and [values.name] != names
-        and all(name is not None and name in values.index for name in names)
+        _labels.is_pandas_series(values)
+        and [str(values.name)] != names
+        and set(names) <= set(map(str, values.index[:_WIDEST_ROW]))
     )
-    return (is_labelled and bool(names)) or 1 < len(covariates) == len(values)
+    # A column's row numbers are not labels, though one may equal a covariate's name.
+    is_column = len(names) == 1 and str(names[0]).isdecimal()
+    return (is_labelled and bool(names) and not is_column) or 1 < len(covariates) == len(values)
 
 
 def _check_outcome_given(model: Model, y: object) -> None:
@@ -142,52 +194,34 @@ def _pick_only(source: Source) -> _Pick:
     return _Pick(source.label(0), raw)
 
 
-def _pick_all(source: Source) -> list[_Pick]:
-    if source.width == 0:
+def _outcome_position(source: Source, y: object) -> int | None:
+    """Where the outcome stands in X, if `y` is the label of a column."""
+    if not isinstance(y, str | Integral) or isinstance(y, bool | np.timedelta64):
+        return None
+    try:
+        return source.position(y if isinstance(y, str) else show(y))
+    except ValueError as error:
+        raise ValueError(f"y must be the outcome or the name of its column, and {error}") from None
+
+
+def _pick_all(source: Source, outcome: int | None = None) -> list[_Pick]:
+    picks = [_Pick(source.label(j), source.column(j)) for j in range(source.width) if j != outcome]
+    if not picks:
         raise ValueError(f"{source.argument} is empty: it has no columns")
-    return [_Pick(source.label(j), source.column(j)) for j in range(source.width)]
+    return picks
 
 
 def _pick_covariates(
-    covariates: Sequence[Covariate], source: Source
-) -> tuple[list[_Pick], list[str] | None]:
-    if source.names is None:
-        if source.width != len(covariates):
-            raise ValueError(
-                f"X has {source.width} column(s) but the model has {len(covariates)}: give one "
-                "for each entry of x_bounds and then of categories, and none for the intercept"
-            )
-        positions, names = list(range(source.width)), None
-    else:
-        names = _covariate_names(covariates, source.names)
-        positions = [_position(name, source.names) for name in names]
+    covariates: Sequence[Covariate], positions: Sequence[int], source: Source
+) -> list[_Pick]:
     pairs = zip(positions, covariates, strict=True)
-    return [_Pick(source.label(j), source.column(j), c.levels) for j, c in pairs], names
+    return [_Pick(source.label(j), source.column(j), column.levels) for j, column in pairs]
 
 
-def _covariate_names(covariates: Sequence[Covariate], available: list[str]) -> list[str]:
-    """Covariates without names take, in order, the columns that no category claims."""
-    declared = [covariate.name for covariate in covariates if covariate.name is not None]
-    unnamed = len(covariates) - len(declared)
-    if unnamed == 0:
-        return declared
-    for name in declared:
-        _position(name, available)
-    others = [name for name in available if name not in declared]
-    if len(others) != unnamed:
-        raise ValueError(
-            f"x_bounds has {unnamed} pair(s) but X has the {len(others)} column(s) {show(others)}: "
-            "select the columns, or make x_bounds a mapping from their names"
-        )
-    return others + declared
-
-
-def _position(name: str, available: list[str]) -> int:
-    if name not in available:
-        raise ValueError(f"X has no column {name!r}: its columns are {show(available)}")
-    if available.count(name) > 1:
-        raise ValueError(f"X has more than one column {name!r}: rename or drop the others")
-    return available.index(name)
+def _names(model: Model) -> list[str] | None:
+    covariates = model._covariates if isinstance(model, Regression) else ()
+    names = [covariate.name for covariate in covariates if covariate.name is not None]
+    return names if names and len(names) == len(covariates) else None
 
 
 def _convert(picks: Sequence[_Pick]) -> list[Column]:
@@ -208,7 +242,7 @@ def _check_rows_line_up(picks: Sequence[_Pick]) -> None:
                 f"{first.label} has {len(first.raw):,} rows but {pick.label} has "
                 f"{len(pick.raw):,}: they must have the same length"
             )
-    indexed = [pick for pick in picks if _sources.is_pandas_series(pick.raw)]
+    indexed = [pick for pick in picks if _labels.is_pandas_series(pick.raw)]
     for pick in indexed[1:]:
         if not pick.raw.index.equals(indexed[0].raw.index):
             raise ValueError(
@@ -249,26 +283,3 @@ def _not_binary(outcome: Array) -> ValueError:
         f"y must be coded 0 and 1, or False and True, for LogisticRegression, got {listed}: "
         f"recode it, as in y == {values[-1]:g}"
     )
-
-
-def _row_gradient(
-    model: Custom, columns: Sequence[Array], *, flat: bool, has_outcome: bool
-) -> RowGradient:
-    """The user's gradient as a function of a row number, which is all that the core holds."""
-    x_columns = columns[:-1] if has_outcome else columns
-
-    def gradient(theta: list[float], row: int) -> list[float]:
-        x = x_columns[0].item(row) if flat else np.array([column[row] for column in x_columns])
-        record = (x, columns[-1].item(row)) if has_outcome else x
-        returned = model.gradient(np.array(theta), record)
-        values = np.atleast_1d(returned)
-        if values.dtype.kind not in "biuf" or values.shape != (model.dim,):
-            raise ValueError(
-                f"gradient must return dim={model.dim} real number(s), got {show(returned)}"
-            )
-        coordinates: list[float] = values.astype(np.float64).tolist()
-        if any(value != value for value in coordinates):
-            raise ValueError(f"gradient returned NaN at theta={show(theta)}")
-        return coordinates
-
-    return gradient

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ._sources import is_pandas_series
+from .._models._levels import as_level
+from .._support import _labels
+from .._support._checks import unwrap
 
 
 class _Absent:
@@ -33,65 +35,93 @@ def read(model: Mapping[str, Any], x: object, y: object) -> list[float]:
         return [_number(x)]
     if y is ABSENT:
         raise TypeError("this query is for a regression: call respond(query, x, y)")
-    row = [
-        _level(item, column["levels"]) if column.get("levels") else _number(item)
-        for column, item in zip(covariates, _items(covariates, x), strict=True)
-    ]
-    return [*row, _number(y)]
-
-
-def _items(covariates: Sequence[Mapping[str, Any]], x: Any) -> Sequence[object]:
     names = [column.get("name") for column in covariates]
-    labelled = is_pandas_series(x) and x.index.inferred_type == "string"
-    if None not in names and (labelled or isinstance(x, Mapping)):
-        # An absent key is a missing value, or a server could ask which keys a person has.
-        return [x.get(name) for name in names]
-    if isinstance(x, Mapping):
+    if isinstance(x, Mapping) and None in names:
         raise TypeError(
             "x cannot be a mapping, because the query's model does not name its columns: pass a "
             "sequence, or give the server's model x_bounds as a mapping"
         )
+    values = _by_label(x)
+    if values is not None and isinstance(y, str) and y in values:
+        y = values[y] if y in names else values.pop(y)
+    items = _in_order(names, x) if values is None else _by_name(names, values)
+    row = [
+        _level(item, column["levels"]) if column.get("levels") else _number(item)
+        for column, item in zip(covariates, items, strict=True)
+    ]
+    return [*row, _number(y)]
+
+
+def _by_label(x: object) -> dict[str, object] | None:
+    try:
+        pairs = _labels.labelled(x)
+    except Exception:  # Any type may raise anything.
+        return {}
+    if pairs is None:
+        return None
+    values: dict[str, object] = {}
+    for label, value in pairs:
+        values[label] = None if label in values else value  # Two values leave it unknown.
+    return values
+
+
+def _by_name(names: Sequence[str | None], values: Mapping[str, object]) -> Sequence[object]:
+    """An absent label is a missing value, or a server could ask which labels a person has."""
+    declared = [name for name in names if name is not None]
+    # Integer labels are pandas' own numbering, unless the model has such names too.
+    if all(map(str.isdecimal, values)) and not any(map(str.isdecimal, declared)):
+        positions = _labels.numbers(len(names))
+        if len(values) == len(names) and values.keys() != set(positions):
+            return list(values.values())
+        return [values.get(label) if len(values) <= len(names) else None for label in positions]
+    # As in `fit`, covariates without names take in order the values that no name claims.
+    unnamed = len(names) - len(declared)
+    others = [value for label, value in values.items() if label not in declared]
+    first: Sequence[object] = others if len(others) == unnamed else [None] * unnamed
+    return [*first, *map(values.get, declared)]
+
+
+def _in_order(names: Sequence[str | None], x: Any) -> Sequence[object]:
     if not _is_row(x):
         # None stands for a whole missing row. So must any lone value, or a server could tell the
         # two apart by asking for more columns than the device has.
         return [x] if len(names) == 1 else [None] * len(names)
     if len(shape := getattr(x, "shape", ())) > 1:
         raise TypeError(f"x must be one person's row, such as X[i] or X.iloc[i], got shape {shape}")
-    items = list(x)
-    if len(items) != len(names):
+    try:
+        items = list(x)
+    except Exception:
+        items = []
+    # A look-up that found nobody gives an empty row.
+    if items and len(items) != len(names):
         raise ValueError(
             f"x has {len(items)} value(s) but the query's model has {len(names)} column(s): give "
             "one for each, with None for a missing value, and none for the intercept"
         )
-    return items
+    return items or [None] * len(names)
 
 
 def _is_row(value: object) -> bool:
     if isinstance(value, Sequence):
         return not isinstance(value, str | bytes | bytearray)
-    is_array = hasattr(value, "__array__") and hasattr(value, "__len__")
+    is_array = hasattr(type(value), "__array__") and hasattr(type(value), "__len__")
     return is_array and getattr(value, "ndim", 1) > 0
 
 
 def _only(value: Any) -> object:
     """The value inside a row of one."""
-    if _is_row(value) and len(value) == 1:
+    if not isinstance(value, Mapping) and (pairs := _labels.labelled(value)) is not None:
+        return pairs[0][1] if len(pairs) == 1 else None
+    if _is_row(value) and len(getattr(value, "shape", ())) < 2 and len(value) == 1:
         return next(iter(value))
     return value
-
-
-def _scalar(item: Any) -> Any:
-    """The Python or NumPy value inside an Arrow scalar or an array of no dimensions."""
-    if isinstance(item, np.ndarray) and item.ndim == 0:
-        return item[()]  # A masked value stays an array, and so counts as missing.
-    return item.as_py() if hasattr(item, "as_py") else item
 
 
 def _number(item: Any) -> float:
     if type(item) is float:
         return item
-    with suppress(Exception):  # Any type may raise anything.
-        value = _scalar(_only(item))
+    with suppress(Exception):
+        value = unwrap(item if type(item) is int else _only(item))
         # NumPy would convert these with a warning, or to a number that means nothing.
         if not isinstance(value, np.ndarray | np.complexfloating | np.datetime64 | np.timedelta64):
             try:
@@ -102,7 +132,6 @@ def _number(item: Any) -> float:
 
 
 def _level(item: object, levels: Sequence[object]) -> float:
-    positions = {level: float(position) for position, level in enumerate(levels)}
     with suppress(Exception):
-        return positions[_scalar(item)]
+        return float(levels.index(as_level(item)))
     return math.nan

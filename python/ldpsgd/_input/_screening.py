@@ -5,13 +5,11 @@ holds the rows already, and nothing else depends on them.
 """
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
 from .._models._catalogue import (
     LinearRegression,
     LogisticRegression,
@@ -21,6 +19,7 @@ from .._models._catalogue import (
 )
 from .._models._covariates import Bounds
 from .._models._model import Model, Regression
+from .._support import _warn
 from .._support._checks import Array, show
 
 _SAMPLE_ROWS = 4096
@@ -30,6 +29,9 @@ _MANY_CLIPPED = 0.05
 # The least eigenvalue of the correlation matrix. For two columns it is 1 - |correlation|.
 _COLLINEAR = 1e-4
 _NEWTON_STEPS = 25
+# The widest dither that is advised to join heaps, as a share of the values' 10% to 90% range.
+_WIDEST_DITHER = 0.25
+_MOSTLY = 0.99
 
 
 class DataWarning(UserWarning):
@@ -39,8 +41,8 @@ class DataWarning(UserWarning):
     """
 
 
-def warn(model: Model, columns: Sequence[Array], stacklevel: int) -> None:
-    """Warn of each finding. `stacklevel` is what the caller would give `warnings.warn`."""
+def warn(model: Model, columns: Sequence[Array]) -> None:
+    """Warn of each finding."""
     rows = len(columns[-1])
     picked = _sample(rows)
     *x, y = (column[picked] for column in columns)
@@ -49,7 +51,7 @@ def warn(model: Model, columns: Sequence[Array], stacklevel: int) -> None:
         if isinstance(model, Regression) and x:
             findings += _of_covariates(model, x, y)
     for finding in findings:
-        warnings.warn(finding, DataWarning, stacklevel=stacklevel + 1)
+        _warn.warn(finding, DataWarning)
 
 
 def _sample(rows: int) -> NDArray[np.int64]:
@@ -71,7 +73,7 @@ def _of_outcome(model: Model, y: Array, rows: int) -> Iterator[str]:
             yield from _beyond("x", y, "bounds", model.bounds, levels)
             yield from _heaped("x", y, model.resolution, levels, math.sqrt(len(levels) / rows))
         case QuantileRegression():
-            levels, dim = np.array([model.tau]), len(_core.parameter_names(model._spec()))
+            levels, dim = np.array([model.tau]), len(model._names())
             yield from _beyond("y", y, "y_bounds", model.y_bounds, levels)
             yield from _heaped("y", y, model.resolution, levels, dim / math.sqrt(rows))
 
@@ -116,15 +118,14 @@ def _heaped(
         if not (is_heap & is_near).any():
             continue
         heap = np.argmax(counts * (is_heap & is_near))
-        distances = np.abs(distinct - distinct[heap])
-        is_rival = (counts >= counts[heap] / 3) & (distances > 0)
-        spacing = distances.min(where=is_rival, initial=math.inf)
-        example = f", such as resolution={float(f'{spacing:.2g}'):g}" * math.isfinite(spacing)
+        spacing = _spacing(distinct, counts, int(heap))
+        example = f", such as resolution={float(f'{spacing:.3g}'):g}" * math.isfinite(spacing)
         found = f"{label} is heaped: about {shares[heap]:.1%} of it equals {distinct[heap]:g}"
         if resolution is None:
+            exact = ", unless it has method='exact'" * (label == "x")
             yield (
-                f"{found}, so the interval may miss. Give the model a resolution, the spacing to "
-                f"which values are rounded{example}"
+                f"{found}, so the interval may miss{exact}. Give the model a resolution, the "
+                f"spacing to which values are rounded{example}"
             )
             return
         # The dither has to spread the heap about as thinly as the values around it lie.
@@ -139,18 +140,40 @@ def _heaped(
             return
 
 
+def _spacing(distinct: Array, counts: NDArray[np.intp], heap: int) -> float:
+    """The step to which values are rounded near a heap, or infinity if there is none.
+
+    That is the distance to the next heap of like size, as with salaries in round thousands. But
+    two far heaps, such as 0 and 52 weeks, are no grid: a dither that wide would swamp the values
+    between them. The step is then the distance to the nearest value, if that recurs.
+    """
+    distances = np.abs(distinct - distinct[heap])
+    distances[heap] = math.inf
+    to_next_heap = float(distances.min(where=counts >= counts[heap] / 3, initial=math.inf))
+    low, high = np.quantile(np.repeat(distinct, counts), [0.1, 0.9], method="nearest")
+    if to_next_heap <= _WIDEST_DITHER * (high - low):
+        return to_next_heap
+    nearest = np.argmin(distances)
+    is_grid = counts[nearest] > 1 or counts[counts > 1].sum() > _MOSTLY * counts.sum()
+    return float(distances[nearest]) if is_grid else math.inf
+
+
 def _of_covariates(model: Regression, x: Sequence[Array], y: Array) -> Iterator[str]:
-    names = _core.parameter_names(model._spec())[model.intercept :]
+    names = model._names()[model.intercept :]
     features: list[Array] = []
     for (_, bounds, levels), values in zip(model._covariates, x, strict=True):
-        if bounds is not None:
+        if levels is not None:
+            features += [1.0 * (values == level) for level in range(1, len(levels))]
+        elif bounds is None or model.public_covariates:
+            features.append(values)
+        else:
             yield from _clipped(f"column {names[len(features)]!r}", values, "x_bounds", bounds)
             features.append(values.clip(*bounds))
-        elif levels is not None:
-            features += [1.0 * (values == level) for level in range(1, len(levels))]
     if len(y) < _LEAST_ROWS * len(features):
         return
     design = np.array(features)
+    if not np.isfinite(design).all():  # The core refuses that.
+        return
     # Without an intercept, a constant column other than zero serves as one.
     is_constant = (np.ptp(design, axis=1) == 0) & (model.intercept | (design[:, 0] == 0))
     if is_constant.any():

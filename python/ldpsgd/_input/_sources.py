@@ -1,14 +1,18 @@
 """Split whatever holds the user's data into columns, without converting or copying them."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from array import array as PackedArray
+from collections.abc import Callable, Sequence, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-# The values of a list that NumPy converts in about a tenth of a second.
-_PIECE = 1 << 20
+from .._support import _labels
+from .._support._checks import show, unwrap
+from .._support._labels import is_instance, is_pandas_series
+
+_PLAIN_TYPES = {float, int, bool, str, type(None), np.float64}
 
 
 class Source(NamedTuple):
@@ -21,6 +25,8 @@ class Source(NamedTuple):
     names: list[str] | None = None
     # Whether the data has one dimension, as opposed to being a table with one column.
     flat: bool = False
+    # Whether pandas has labelled the columns 0, 1, ..., for want of names.
+    numbered: bool = False
 
     def label(self, position: int) -> str:
         """What an error message calls a column."""
@@ -28,20 +34,37 @@ class Source(NamedTuple):
             return f"column {self.names[position]!r} of {self.argument}"
         return self.argument if self.flat else f"column {position} of {self.argument}"
 
+    def labels(self) -> list[str] | None:
+        """All that a column can be picked by."""
+        return _labels.numbers(self.width) if self.numbered else self.names
+
+    def position(self, name: str) -> int:
+        labels = self.labels()
+        if labels is None:
+            raise ValueError(f"{self.argument} has no column {show(name)}: it has no names")
+        if name not in labels:
+            raise ValueError(
+                f"{self.argument} has no column {show(name)}: its columns are {show(labels)}"
+            )
+        if labels.count(name) > 1:
+            raise ValueError(
+                f"{self.argument} has more than one column {name!r}: rename or drop the others"
+            )
+        return labels.index(name)
+
 
 def split(argument: str, data: Any) -> Source:
     """The columns of an array, list, dict, frame or series that was passed as `argument`."""
-    if isinstance(data, Mapping):
-        values = list(data.values())
-        names = [str(key) for key in data]
-        return Source(argument, len(names), lambda j: _entry(argument, names[j], values[j]), names)
-    if isinstance(data, np.ndarray | list | tuple | range):
+    if (source := _split_pandas(argument, data)) is not None:
+        return source
+    if (pairs := _labels.labelled(data)) is not None:
+        names = [name for name, _ in pairs]
+        return Source(argument, len(names), lambda j: _entry(argument, *pairs[j]), names)
+    if isinstance(data, np.ndarray | range | PackedArray | memoryview | str | bytes):
         return _split_array(argument, data)
-    return (
-        _split_pandas(argument, data)
-        or _split_other_frame(argument, data)
-        or _split_array(argument, data)
-    )
+    if isinstance(data, Sequence):
+        return _split_rows(argument, data)
+    return _split_other_frame(argument, data) or _split_array(argument, data)
 
 
 def only_column(source: Source) -> Any:
@@ -53,40 +76,31 @@ def only_column(source: Source) -> Any:
     return source.column(0)
 
 
-def is_pandas_series(value: object) -> bool:
-    return _is_instance(value, "pandas", "Series")
-
-
-def _is_instance(value: object, package: str, *classes: str) -> bool:
-    """`isinstance` without an import: data from a package means that it is already loaded."""
-    module = sys.modules.get(package)
-    return module is not None and isinstance(value, tuple(getattr(module, c) for c in classes))
-
-
 def _entry(argument: str, name: str, values: object) -> Any:
-    """A column of a dict. A scalar is a column of one row."""
-    column = [values] if values is None or np.isscalar(values) else values
+    """A column of a dict. A single value is a column of one row."""
+    is_single = isinstance(values, str | bytes) or not isinstance(values, Sized)
+    column = [values] if is_single or getattr(values, "ndim", 1) == 0 else values
     return only_column(split(f"column {name!r} of {argument}", column))
 
 
 def _split_pandas(argument: str, data: Any) -> Source | None:
-    if _is_instance(data, "pandas", "DataFrame"):
-        labels = list(data.columns)
-        # pandas numbers the columns of a frame that was given no names.
-        numbered = bool(labels) and all(type(name) is int for name in labels)
-        names = None if numbered and labels == list(range(len(labels))) else list(map(str, labels))
-        return Source(argument, len(labels), lambda j: data.iloc[:, j], names)
+    if is_instance(data, "pandas", "DataFrame"):
+        names = [str(label) for label in data.columns]
+        are_integers = data.columns.inferred_type == "integer"
+        numbered = bool(names) and are_integers and names == _labels.numbers(len(names))
+        source = Source(argument, len(names), lambda j: data.iloc[:, j], numbered=numbered)
+        return source if numbered else source._replace(names=names)
     if is_pandas_series(data):
         return _series(argument, data, data.name)
     return None
 
 
 def _split_other_frame(argument: str, data: Any) -> Source | None:
-    import narwhals as nw  # Slow to import, and arrays never need it.
+    import narwhals.stable.v2 as nw  # Slow to import, and arrays never need it.
 
-    if _is_instance(data, "pyarrow", "Array"):
+    if is_instance(data, "pyarrow", "Array"):
         data = sys.modules["pyarrow"].chunked_array([data])
-    elif _is_instance(data, "pyarrow", "RecordBatch"):
+    elif is_instance(data, "pyarrow", "RecordBatch"):
         data = sys.modules["pyarrow"].Table.from_batches([data])
     wrapped = nw.from_native(data, allow_series=True, pass_through=True)
     if isinstance(wrapped, nw.LazyFrame):
@@ -102,6 +116,48 @@ def _split_other_frame(argument: str, data: Any) -> Source | None:
 def _series(argument: str, series: object, name: object) -> Source:
     names = [name] if isinstance(name, str) and name else None
     return Source(argument, 1, lambda _: series, names, flat=True)
+
+
+def _split_rows(argument: str, rows: Sequence[Any]) -> Source:
+    """A list. NumPy alone would drop its rows' names and masks."""
+    examples = dict(zip(map(type, rows), rows, strict=True))
+    if examples.keys() <= _PLAIN_TYPES:
+        return _split_array(argument, rows)
+    if any(_labels.labelled(row) is not None for row in examples.values()):
+        return _split_named_rows(argument, rows)
+    kinds = set(examples)
+    if kinds <= {list, tuple}:
+        kinds = {type(value) for row in rows for value in row}
+    if any(issubclass(kind, np.ma.MaskedArray) or hasattr(kind, "as_py") for kind in kinds):
+        rows = [_plain(row) for row in rows]
+    return _split_array(argument, rows)
+
+
+def _plain(value: Any) -> object:
+    """`value` with None for whatever is masked or null."""
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ma.MaskedArray) else unwrap(value)
+
+
+def _split_named_rows(argument: str, rows: Sequence[Any]) -> Source:
+    """A row that lacks a name has a missing value there."""
+    by_name = []
+    for row in rows:
+        pairs = _labels.labelled(row)
+        if pairs is None or len(values := dict(pairs)) < len(pairs):
+            raise ValueError(
+                f"if one row of {argument} has names, each must have them, and each name once: "
+                f"got {show(row)}"
+            )
+        by_name.append(values)
+    names = list(dict.fromkeys(name for row in by_name for name in row))
+    numbered = is_pandas_series(rows[0]) and names == _labels.numbers(len(names))
+
+    def column(j: int) -> Any:
+        return _entry(argument, names[j], [row.get(names[j]) for row in by_name])
+
+    return Source(argument, len(names), column, None if numbered else names, numbered=numbered)
 
 
 def _split_array(argument: str, data: object) -> Source:
@@ -123,27 +179,12 @@ def _split_array(argument: str, data: object) -> Source:
 
 
 def _as_array(argument: str, data: object) -> NDArray[Any]:
-    if _is_instance(data, "numpy.ma", "MaskedArray") and isinstance(data, np.ndarray):
-        return data
     try:
-        array = _in_pieces(data) if isinstance(data, list | tuple | range) else np.asarray(data)
+        array = np.asanyarray(data)
     except ValueError as error:
         raise ValueError(f"the rows of {argument} must all have the same length") from error
-    if array.dtype.kind == "U" and not isinstance(data, np.ndarray):
+    if array.dtype.kind in "SU" and isinstance(data, Sequence):
         # NumPy has turned any numbers beside the text into text too.
         return np.asarray(data, dtype=object)
-    return array
-
-
-def _in_pieces(rows: Sequence[Any]) -> NDArray[Any]:
-    """`np.asarray`, with pauses in which Python can see Ctrl-C."""
-    if len(rows) == 0 or len(rows) <= (step := _PIECE // (np.size(rows[0]) + 1) + 1):
-        return np.asarray(rows)
-    array = np.zeros((len(rows), *np.shape(rows[0])), bool)
-    for start in range(0, len(rows), step):
-        piece = np.asarray(rows[start : start + step])
-        if piece.dtype.kind not in "biuf" or piece.shape[1:] != array.shape[1:]:
-            return np.asarray(rows)
-        array = array.astype(np.result_type(array, piece), copy=False)
-        array[start : start + step] = piece
-    return array
+    # Other subclasses go, since a matrix would keep two dimensions in a column.
+    return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)

@@ -10,7 +10,7 @@ from .._support import _checks
 from .._support._checks import Array, Reals
 from . import _covariates
 from ._covariates import Bounds, Categories, Covariate, XBounds
-from ._model import Model, Regression
+from ._model import ANALYST_OPTIONS, Model, Regression
 
 Gradient: TypeAlias = Callable[[Array, Any], ArrayLike]
 
@@ -25,7 +25,7 @@ class Quantile(Model):
     Parameters
     ----------
     tau : float or sequence of float
-        The level, between 0 and 1. With several levels, each person answers for one of them.
+        The level, between 0 and 1. Several levels share one budget.
     bounds : (low, high), optional
         A public range that holds the quantile. It may be loose. Never read it from the data.
     resolution : float, optional
@@ -90,9 +90,11 @@ class QuantileRegression(Regression):
     ----------
     tau : float
         The level, between 0 and 1.
-    x_bounds : sequence or mapping of (low, high)
+    x_bounds : sequence or mapping of (low, high), optional
         The public range of each numeric column, to which it is clipped. A mapping picks a
-        frame's columns by name and sets the parameters' order.
+        frame's columns by name and sets the parameters' order. None means no numeric columns.
+        Public covariates are not clipped, so a range may be None, as in ``{"age": None}``, and
+        ``x_bounds=None`` takes every column of X that is not in `categories`.
     y_bounds : (low, high), optional
         A public range that holds the conditional quantiles. It may be loose.
     resolution : float, optional
@@ -100,8 +102,15 @@ class QuantileRegression(Regression):
     intercept : bool
         Whether the first parameter is an intercept.
     categories : mapping of str to sequence, optional
-        The public levels of each categorical column: strings, integers or booleans. The first
-        is the baseline. These columns come after those of `x_bounds`.
+        The public levels of each categorical column. The first is the baseline. These columns
+        come after those of `x_bounds`.
+    public_covariates : bool
+        Whether the analyst already knows each person's covariates, such as the arm of an
+        experiment. ε then protects the outcome alone, and far fewer people are needed.
+    robust : bool
+        Learn from the reports where the covariates and residuals lie, and bound each person's
+        influence there. That takes less noise. The coefficients are the ordinary ones if the model
+        is right and the noise symmetric. `Result.clipping` says what was learnt.
 
     Examples
     --------
@@ -122,16 +131,20 @@ class QuantileRegression(Regression):
         self,
         tau: float,
         *,
-        x_bounds: XBounds,
+        x_bounds: XBounds | None = None,
         y_bounds: Reals | None = None,
         resolution: float | None = None,
         intercept: bool = True,
         categories: Categories | None = None,
+        public_covariates: bool = False,
+        robust: bool = False,
     ) -> None:
         self._define_regression(
             x_bounds,
             categories,
             intercept,
+            public_covariates,
+            robust,
             tau=_checks.real("tau", tau, _PROBABILITY),
             y_bounds=_checks.optional_bounds("y_bounds", y_bounds),
             resolution=_checks.optional_real("resolution", resolution, _POSITIVE),
@@ -144,7 +157,7 @@ class LogisticRegression(Regression):
 
     Parameters
     ----------
-    x_bounds, intercept, categories
+    x_bounds, intercept, categories, public_covariates, robust
         As in `QuantileRegression`.
 
     Examples
@@ -157,9 +170,15 @@ class LogisticRegression(Regression):
     _kind = "logistic_regression"
 
     def __init__(
-        self, *, x_bounds: XBounds, intercept: bool = True, categories: Categories | None = None
+        self,
+        *,
+        x_bounds: XBounds | None = None,
+        intercept: bool = True,
+        categories: Categories | None = None,
+        public_covariates: bool = False,
+        robust: bool = False,
     ) -> None:
-        self._define_regression(x_bounds, categories, intercept)
+        self._define_regression(x_bounds, categories, intercept, public_covariates, robust)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -168,7 +187,7 @@ class LinearRegression(Regression):
 
     Parameters
     ----------
-    x_bounds, intercept, categories
+    x_bounds, intercept, categories, public_covariates, robust
         As in `QuantileRegression`.
     y_bounds : (low, high)
         The public range of the outcome.
@@ -190,16 +209,20 @@ class LinearRegression(Regression):
     def __init__(
         self,
         *,
-        x_bounds: XBounds,
+        x_bounds: XBounds | None = None,
         y_bounds: Reals,
         huber: float | None = None,
         intercept: bool = True,
         categories: Categories | None = None,
+        public_covariates: bool = False,
+        robust: bool = False,
     ) -> None:
         self._define_regression(
             x_bounds,
             categories,
             intercept,
+            public_covariates,
+            robust,
             y_bounds=_checks.bounds("y_bounds", y_bounds),
             huber=_checks.optional_real("huber", huber, _POSITIVE),
         )
@@ -219,6 +242,10 @@ class Custom(Model):
         The number of parameters.
     bound : float
         Each coordinate of the gradient is clipped to ±`bound`. The noise grows with it.
+    vectorized : bool
+        If true, `gradient` takes θ of shape (m, dim) and m records, as `x` of shape (m,) or
+        (m, columns), or the pair ``(X, y)``, and returns (m, dim). Row i may depend only on row i
+        of θ and record i.
 
     Examples
     --------
@@ -236,8 +263,11 @@ class Custom(Model):
     gradient: Gradient
     dim: int
     bound: float
+    vectorized: bool = False
 
-    def __init__(self, gradient: Gradient, *, dim: int, bound: float) -> None:
+    def __init__(
+        self, gradient: Gradient, *, dim: int, bound: float, vectorized: bool = False
+    ) -> None:
         if not callable(gradient):
             raise TypeError(
                 f"gradient must be a function of (theta, record), got {_checks.show(gradient)}"
@@ -246,6 +276,7 @@ class Custom(Model):
             gradient=gradient,
             dim=_checks.integer("dim", dim),
             bound=_checks.real("bound", bound, _POSITIVE),
+            vectorized=_checks.boolean("vectorized", vectorized),
         )
 
     def _spec(self) -> dict[str, Any]:
@@ -258,12 +289,16 @@ _BY_KIND: dict[str, Callable[..., Model]] = {
 }
 
 
-def from_spec(spec: Mapping[str, Any], gradient: Gradient | None = None) -> Model:
-    """The model that the core describes. A description holds no code, so pass a custom gradient."""
-    arguments = dict(spec)
+def from_settings(settings: Mapping[str, Any], **code: object) -> Model:
+    """The model of the core's `settings`. They hold no code, so pass a custom model's arguments."""
+    options = {name: True for name in ANALYST_OPTIONS if settings.get(name)}
+    return from_spec(settings["model"], **options, **code)
+
+
+def from_spec(spec: Mapping[str, Any], **options: object) -> Model:
+    """The model that the core describes, with any further arguments."""
+    arguments = {**spec, **options}
     build = _BY_KIND[arguments.pop("kind")]
-    if build is Custom:
-        arguments["gradient"] = gradient
     if "covariates" in arguments:
         covariates = [
             Covariate(column.get("name"), column.get("bounds"), column.get("levels"))

@@ -1,28 +1,28 @@
 """The outcome of a run: estimates, intervals and tests, all from private reports alone."""
 
 import math
-import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, TypedDict, Unpack
+from typing import Any, Literal, NoReturn, Self, TypeAlias, Unpack
 
 import numpy as np
 
 from .. import _core, _settings
 from .._input import _data
-from .._models._catalogue import Quantile, from_spec
+from .._models._catalogue import Quantile, from_settings
 from .._models._model import Model, Regression
-from .._settings import N_RESAMPLES
-from .._support import _checks
-from .._support._checks import Array, Rng, read_only
+from .._settings import N_RESAMPLES, IntervalOptions
+from .._support import _checks, _warn
+from .._support._checks import Array, read_only
+from .._support._keywords import spell_out
 from .._support._optional import require
 from .._support._progress import reporting
 from . import _hypothesis, _plots
-from ._hypothesis import Hypothesis, WaldTest
-from ._plots import Selection
-from ._summary import Summary, brief, to_precision
+from ._hypothesis import Hypothesis, TTest, WaldTest
+from ._path import AveragedPath
+from ._plots import Axes, Selection
+from ._summary import Summary, brief, estimates_table
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+PlotKind: TypeAlias = Literal["trace", "coefficients", "bootstrap"]
 
 
 class InferenceWarning(UserWarning):
@@ -32,21 +32,12 @@ class InferenceWarning(UserWarning):
     """
 
 
-class IntervalOptions(TypedDict, total=False):
-    """The options of `Result.conf_int` other than the level."""
-
-    method: str
-    n_resamples: int
-    multiplier: str
-    simultaneous: bool
-    rng: Rng
-
-
 class Result:
     """Estimates and their uncertainty, from `fit`, a `Stream` or a `Server`.
 
     A result is immutable and picklable. It holds nothing read from raw data except the row
-    count, so whatever is computed from it costs no further privacy.
+    count and sums of any public covariates, so whatever is computed from it costs no further
+    privacy.
 
     Examples
     --------
@@ -85,9 +76,19 @@ class Result:
         return read_only(np.sqrt(np.diag(self._fit.covariance)))
 
     @property
+    def df(self) -> Array:
+        """The degrees of freedom of each standard error. Few of them make an interval longer."""
+        return read_only(getattr(self._fit, "df", self.bse * 0 + math.inf))
+
+    @property
+    def pvalues(self) -> Array:
+        """The two-sided p-value of each parameter being zero, from Student's t with `df`."""
+        return read_only(getattr(self._fit, "pvalues", self.bse * math.nan))
+
+    @property
     def names(self) -> list[str]:
         """The names of the parameters."""
-        return _core.parameter_names(self._model._spec())
+        return self._model._names()
 
     @property
     def nobs(self) -> int:
@@ -119,15 +120,19 @@ class Result:
         """The reasons, found from the private reports alone, why the interval may not cover."""
         return self._fit.warnings
 
+    @property
+    def path(self) -> AveragedPath:
+        """The running mean of the iterates at a few thousand steps, under `PolynomialStep`."""
+        return AveragedPath(*self._fit.path())
+
+    @property
+    def clipping(self) -> dict[str, Any] | None:
+        """What ``robust=True`` learnt about where the data lies. None if nothing was learnt."""
+        return self._fit.clipping
+
+    @spell_out
     def conf_int(
-        self,
-        *,
-        confidence_level: float = 0.95,
-        method: str = "block_bootstrap",
-        n_resamples: int = N_RESAMPLES,
-        multiplier: str = "uniform",
-        simultaneous: bool = False,
-        rng: Rng = None,
+        self, *, confidence_level: float = 0.95, **options: Unpack[IntervalOptions]
     ) -> Array:
         """Confidence intervals, of shape (d, 2).
 
@@ -135,32 +140,32 @@ class Result:
         ----------
         confidence_level : float
             Between 0 and 1.
-        method : {"block_bootstrap", "batch_means", "self_normalized", "plugin"}
-            One that is not valid for the run's step rule is refused.
-        n_resamples : int
-            The number of bootstrap replicates.
-        multiplier : {"uniform", "rademacher", "mammen"}
-            The law of the bootstrap's multipliers.
-        simultaneous : bool
-            Whether the level holds for all the parameters at once.
-        rng : optional
-            Seeds the multipliers. None is a fixed seed, so that two calls agree.
         """
-        interval = _settings.interval_spec(
-            confidence_level=confidence_level,
-            method=method,
-            n_resamples=n_resamples,
-            multiplier=multiplier,
-            simultaneous=simultaneous,
-        )
+        interval = _settings.interval_spec(confidence_level=confidence_level, **options)
+        seed = _checks.resampling_seed(options.get("rng"))
         # Each level of a quantile has its own path, and so its own replicates.
         paths = np.size(self._model.tau) if isinstance(self._model, Quantile) else 1
         with reporting("auto", paths * interval["n_resamples"], "resamples") as report:
-            return self._fit.conf_int(interval, _checks.resampling_seed(rng), report)
+            return self._fit.conf_int(interval, seed, report)
 
     def cov_params(self) -> Array:
         """The covariance of the estimates, of shape (d, d)."""
         return self._fit.covariance
+
+    def t_test(self, hypothesis: Hypothesis) -> TTest:
+        """Estimate and test linear combinations of the parameters, one at a time.
+
+        Parameters
+        ----------
+        hypothesis : str, array or (array, array)
+            As in `wald_test`. ``"arm[b] - arm[c]"`` compares two groups.
+
+        Returns
+        -------
+        TTest
+            With `effect`, `sd`, `pvalue` and `conf_int`.
+        """
+        return _hypothesis.t_test(self._fit, hypothesis, self.names)
 
     def wald_test(self, r_matrix: Hypothesis) -> WaldTest:
         """Test the linear hypothesis R·θ = q.
@@ -169,16 +174,15 @@ class Result:
         ----------
         r_matrix : str, array or (array, array)
             Equations in the parameters' names, such as ``"age = 0, a = 2 * b"``; a matrix R of
-            shape (k, d), for q = 0; or the tuple (R, q).
+            shape (k, d), for q = 0; or the tuple (R, q). A name that looks like a number goes in
+            backticks.
 
         Returns
         -------
         WaldTest
             With `statistic`, `pvalue`, `df_num` and `df_denom`.
         """
-        r, q = _hypothesis.restrictions(r_matrix, self.names)
-        statistic, pvalue, df_denom = self._fit.wald_test(r, q.tolist())
-        return WaldTest(statistic, pvalue, len(r), df_denom)
+        return _hypothesis.wald_test(self._fit, r_matrix, self.names)
 
     def predict(self, X: object, *, confidence_level: float | None = None) -> Array:
         """A regression's fitted quantile, mean or probability at each row of `X`.
@@ -187,7 +191,7 @@ class Result:
         ----------
         X : array or data frame
             Covariates, as in `fit`. A frame's columns are picked by name, and numbers are
-            clipped to their bounds.
+            clipped to their bounds unless the covariates are public.
         confidence_level : float, optional
             Add a confidence interval for each fitted value (not for a new outcome).
 
@@ -203,6 +207,7 @@ class Result:
         predictions = self._fit.predict(columns, rows, level)
         return predictions[:, 0].copy() if confidence_level is None else predictions
 
+    @spell_out
     def summary(
         self, *, confidence_level: float = 0.95, **options: Unpack[IntervalOptions]
     ) -> Summary:
@@ -210,21 +215,26 @@ class Result:
         intervals = self.conf_int(confidence_level=confidence_level, **options)
         level = float(confidence_level)
         settings = self._fit.settings
-        kind = "simultaneous " if options.get("simultaneous") else ""
+        kind = "".join(f"{word} " for word in ("simultaneous", "anytime") if options.get(word))
+        method = options.get("method", "block_bootstrap")
         facts = [
             ("People", f"{self.nobs:,}"),
             ("Epsilon", _settings.describe_privacy(settings)),
             ("Mechanism", self.mechanism),
             ("Noise", self._describe_noise()),
             ("Step", _settings.describe_step(settings)),
-            ("Interval", f"{kind}{100 * level:g}%, {options.get('method', 'block_bootstrap')}"),
+            ("Interval", f"{kind}{100 * level:g}%, {method}"),
         ]
-        header = ["", "coef", "std err", f"[{(1 - level) / 2:g}", f"{(1 + level) / 2:g}]"]
-        table = zip(self.names, self.params, self.bse, intervals, strict=True)
-        rows = [[name, *to_precision([coef, se, *ends], se)] for name, coef, se, ends in table]
+        if settings.get("public_covariates"):
+            facts.insert(2, ("Covariates", "public, and not protected"))
+        columns = self.params, self.bse, self.df, self.pvalues, intervals
+        header, rows = estimates_table(self.names, *columns, level)
         notes = [f"Warning: {reason}" for reason in self.warnings]
+        if kind or method == "exact":
+            notes.insert(0, "Each p-value is approximate, and for one parameter at one look.")
         return Summary(self._model._title(), facts, header, rows, notes)
 
+    @spell_out
     def to_frame(
         self, *, confidence_level: float = 0.95, **options: Unpack[IntervalOptions]
     ) -> Any:
@@ -239,13 +249,16 @@ class Result:
 
     def plot(
         self,
-        kind: Literal["trace", "coefficients", "bootstrap"] = "trace",
+        kind: PlotKind = "trace",
         *,
         params: Selection = None,
         confidence_level: float = 0.95,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
+        ax: Axes | None = None,
+    ) -> Axes:
         """Draw the estimates with their intervals, and return the matplotlib axes.
+
+        Each parameter gets a panel with its own scale. The axes returned are `ax` if it is given,
+        and otherwise the first panel. Their `figure` has all of them.
 
         Parameters
         ----------
@@ -259,19 +272,21 @@ class Result:
         ax : matplotlib.axes.Axes, optional
             Where to draw. A new figure by default.
         """
-        _checks.choice("kind", kind, ("trace", "coefficients", "bootstrap"))
+        _checks.one_of(PlotKind)("kind", kind)
         level = _checks.confidence_level(confidence_level)
         all_names = self.names
         picked = _plots.positions(params, all_names)
         names = [all_names[j] for j in picked]
         if kind == "trace":
             paths = self._fit.trace(level)
-            return _plots.trace(ax, names, [paths[j] for j in picked], level)
+            return _plots.trace(ax, names, [paths[j] for j in picked], level, self.warnings)
         estimates, intervals = self.params[picked], self.conf_int(confidence_level=level)[picked]
         if kind == "coefficients":
-            return _plots.coefficients(ax, names, estimates, intervals, level)
+            return _plots.coefficients(ax, names, estimates, intervals, level, self.warnings)
         replicates = self._fit.replicates(N_RESAMPLES, "uniform", _checks.resampling_seed(None))
-        return _plots.bootstrap(ax, names, estimates, replicates[picked], intervals, level)
+        return _plots.bootstrap(
+            ax, names, estimates, replicates[picked], intervals, level, self.warnings
+        )
 
     def _describe_noise(self) -> str:
         if math.isinf(self.epsilon):
@@ -293,16 +308,18 @@ class Result:
         return _restore, (self._fit.to_bytes(),)
 
 
-def warn(result: Result, stacklevel: int) -> None:
-    """Raise the result's warnings. `stacklevel` is what the caller would give `warnings.warn`."""
+def warn(result: Result, stacklevel: int = 0) -> None:
+    """Raise the result's warnings."""
     for reason in result.warnings:
-        warnings.warn(reason, InferenceWarning, stacklevel=stacklevel + 1)
+        _warn.warn(reason, InferenceWarning)
 
 
 def _restore(data: bytes) -> Result:
     """Pickles name this function, so it must not move."""
     fit = _core.Fit.from_bytes(data)
-    return Result._from_core(fit, from_spec(fit.settings["model"], _unsaved_gradient))
+    is_custom = fit.settings["model"]["kind"] == "custom"
+    code = {"gradient": _unsaved_gradient} if is_custom else {}
+    return Result._from_core(fit, from_settings(fit.settings, **code))
 
 
 def _unsaved_gradient(theta: Array, record: object) -> NoReturn:

@@ -6,6 +6,8 @@ from html import escape
 from itertools import islice
 from textwrap import fill
 
+from .._support._checks import Array
+
 _MIN_WIDTH = 64
 _GAP = "  "
 _LONGEST_REPR = 6
@@ -61,6 +63,25 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+def estimates_table(
+    names: Sequence[str],
+    params: Array,
+    errors: Array,
+    df: Array,
+    pvalues: Array,
+    intervals: Array,
+    level: float,
+) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of a table of estimates."""
+    tails = [f"[{(1 - level) / 2:g}", f"{(1 + level) / 2:g}]"]
+    rows = []
+    for j, name in enumerate(names):
+        coef, error, *ends = to_precision([params[j], errors[j], *intervals[j]], errors[j])
+        freedom = f"{df[j]:.1f}" if df[j] < 10 else f"{df[j]:.0f}" if df[j] < 1000 else ">999"
+        rows.append([name, coef, error, freedom, f"{pvalues[j]:.3f}", *ends])
+    return ["", "coef", "std err", "df", "P>|t|", *tails], rows
 
 
 def to_precision(values: Iterable[float], error: float) -> list[str]:

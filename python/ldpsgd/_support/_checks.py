@@ -1,10 +1,12 @@
 """Turn arguments into plain Python values. The core checks their ranges."""
 
 import reprlib
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from decimal import Decimal
 from itertools import islice
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +39,7 @@ def show(value: object) -> str:
     shortener = _Shortener()
     shortener.maxlist = 12
     shortener.maxstring = shortener.maxother = 60
-    return shortener.repr(_unwrap(value))
+    return shortener.repr(unwrap(value))
 
 
 def is_sequence(value: object) -> bool:
@@ -49,12 +51,12 @@ def is_sequence(value: object) -> bool:
 
 def real(name: str, value: object, expected: str = "a real number") -> float:
     """`value` as a float. `expected` describes the valid values in the error."""
-    number = _unwrap(value)
-    if isinstance(number, bool | np.timedelta64) or not isinstance(number, Real):
+    number = unwrap(value)
+    if isinstance(number, bool | np.timedelta64) or not isinstance(number, Real | Decimal):
         raise TypeError(f"{name} must be {expected}, got {show(value)}")
     try:
         return float(number)
-    except OverflowError:
+    except (OverflowError, ValueError):  # The second is for a decimal's signalling NaN.
         raise ValueError(
             f"{name} must be {expected} below 1.8e308 in size, got {show(value)}"
         ) from None
@@ -82,7 +84,7 @@ def items(name: str, values: Any) -> list[Any]:
 def integer(name: str, value: object, minimum: int = 1, maximum: int = _LARGEST_COUNT) -> int:
     """`value` as an int. A whole float such as 1e6 is accepted."""
     expected = f"an integer of at least {minimum}"
-    number = _unwrap(value)
+    number = unwrap(value)
     if isinstance(number, Integral) and not isinstance(number, bool | np.timedelta64):
         count = int(number)
     elif (approximate := real(name, number, expected)).is_integer():
@@ -113,12 +115,19 @@ def choice(name: str, value: object, options: Collection[str]) -> str:
     raise error(f"{name} must be one of {', '.join(map(repr, options))}, got {show(value)}")
 
 
+def one_of(literal: object) -> Callable[[str, object], str]:
+    """The check of an option whose type is this `Literal`."""
+    return lambda name, value: choice(name, value, get_args(literal))
+
+
 def bounds(name: str, value: Any) -> tuple[float, float]:
     """A (low, high) pair."""
     if not is_sequence(value) or len(items(name, value)) != 2:
         error = ValueError if is_sequence(value) else TypeError
         raise error(f"{name} must be a pair (low, high), got {show(value)}")
-    low, high = reals(name, value, "a finite number")
+    # The range of a column of booleans is (False, True).
+    ends = [int(end) if isinstance(end, bool) else end for end in map(unwrap, value)]
+    low, high = reals(name, ends, "a finite number")
     return low, high
 
 
@@ -165,8 +174,13 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def _unwrap(value: object) -> object:
-    """The Python value inside a NumPy scalar or an array of no dimensions."""
-    is_scalar = isinstance(value, np.generic | np.ndarray) and value.ndim == 0
-    scalar: Any = value
-    return scalar.item() if is_scalar and scalar.dtype.kind in "biufU" else value
+def unwrap(value: Any) -> Any:
+    """The Python value inside a scalar of NumPy or Arrow, or an array of no dimensions."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]  # A masked value stays an array, and so is no number.
+    if isinstance(value, np.generic):
+        return value.item() if value.dtype.kind in "biufSU" else value
+    if hasattr(type(value), "as_py"):
+        with suppress(OverflowError, ValueError):  # Arrow's dates reach further than Python's.
+            return value.as_py()
+    return value

@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-_EXTRAS = {"matplotlib": "plot", "tqdm": "progress", "pandas": "frames"}
+_EXTRAS = {"matplotlib": "plot", "tqdm": "progress", "pandas": "frames", "starlette": "web"}
 
 
 def require(module: str, purpose: str) -> ModuleType:
