@@ -179,7 +179,8 @@ def test_a_row_that_lacks_values_is_answered_as_missing(model, row):
 
 def test_a_named_row_of_one_value_answers_a_quantile():
     model, frame = ld.Quantile(0.5, bounds=(0, 10)), pd.DataFrame({"v": [1.0]})
-    for row in (next(frame.itertuples(index=False)), frame.to_records(index=False)[0]):
+    rows = next(frame.itertuples(index=False)), frame.to_records(index=False)[0], frame.iloc[0]
+    for row in (*rows, frame, pl.DataFrame(frame), pa.table(frame)):
         assert answer(model, row) == answer(model, 1.0) != answer(model, 9.0)
 
 

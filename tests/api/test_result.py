@@ -100,6 +100,36 @@ def test_wald_test_agrees_with_the_plugin_interval(result):
         result.wald_test("age = 0, 2 * age = 1")
 
 
+def test_t_test(result):
+    r, q = np.array([[0, 1, 0], [0, 20, -1]]), np.array([0.05, 2])
+    test = result.t_test("age = 0.05, 20 * age - sex[m] = 2")
+    assert test.names == ["age", "20 * age - sex[m]"]
+    np.testing.assert_allclose(test.effect, r @ result.params)
+    np.testing.assert_allclose(test.sd**2, np.diag(r @ result.cov_params() @ r.T))
+    np.testing.assert_allclose(test.tvalue, (test.effect - q) / test.sd)
+    np.testing.assert_allclose(test.pvalue, 2 * stats.t.sf(abs(test.tvalue), test.df), rtol=1e-3)
+    ends = np.transpose(stats.t.interval(0.9, test.df, test.effect, test.sd))
+    np.testing.assert_allclose(test.conf_int(confidence_level=0.9), ends, rtol=1e-5)
+    assert "20 * age - sex[m]" in repr(pickle.loads(pickle.dumps(test)))
+
+
+def test_one_t_test_has_the_shapes_of_statsmodels(result):
+    test = result.t_test("sex[m]")
+    shapes = [np.shape(part) for part in (test.effect, test.sd, test.pvalue, test.conf_int())]
+    assert shapes == [(1,), (1,), (), (1, 2)]
+
+
+def test_p_values_and_degrees_of_freedom_explain_the_plugin_interval(result):
+    each = result.t_test(np.eye(3))
+    np.testing.assert_allclose([result.pvalues, result.df], [each.pvalue, each.df])
+    np.testing.assert_allclose(each.conf_int(), result.conf_int(method="plugin"))
+    *_, df, pvalue, _, _ = (
+        result.summary().as_text().split("\nintercept")[1].splitlines()[0].split()
+    )
+    assert float(pvalue) == pytest.approx(result.pvalues[0], abs=5e-4)
+    assert df == ">999" or float(df) == pytest.approx(result.df[0], abs=0.5)
+
+
 def test_predict(result):
     np.testing.assert_allclose(result.predict(NEW), NEW_DESIGN @ result.params)
     fitted, low, high = result.predict(NEW, confidence_level=0.9).T

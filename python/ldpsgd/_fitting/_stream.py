@@ -108,6 +108,8 @@ class Stream(Checkpointed):
                 _screening.warn(data.model, data.columns)
             state = self._state
             if self._postponed is not None:
+                if data.rows == 0:  # An empty list says nothing of the columns.
+                    return
                 settings, seed = self._postponed
                 state = _core.Stream(settings | data.model._settings(), seed, omit)
             with reporting("auto", data.rows) as report:

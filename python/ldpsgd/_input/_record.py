@@ -112,7 +112,9 @@ def _only(value: Any) -> object:
     """The value inside a row of one."""
     if not isinstance(value, Mapping) and (pairs := _labels.labelled(value)) is not None:
         return pairs[0][1] if len(pairs) == 1 else None
-    if _is_row(value) and len(getattr(value, "shape", ())) < 2 and len(value) == 1:
+    if len(shape := getattr(value, "shape", ())) > 1:
+        return np.asanyarray(value)[0, 0] if shape == (1, 1) else None
+    if _is_row(value) and len(value) == 1:
         return next(iter(value))
     return value
 

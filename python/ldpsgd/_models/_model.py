@@ -22,6 +22,9 @@ class Model:
 
     _kind: ClassVar[str]
 
+    def __init__(self) -> None:
+        raise TypeError("Model is only the models' common type: use one such as Quantile or Mean")
+
     def _define(self, **values: object) -> None:
         """Set the frozen fields, and have the core check them."""
         vars(self).update(values)
