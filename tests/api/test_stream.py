@@ -84,6 +84,8 @@ def test_a_stream_is_an_unshuffled_fit(case):
         ((X[:3], [1, 2, "three"]), TypeError, "text"),
         ((X[:3], Y[:4]), ValueError, "same length"),
         ((X[:3, :1], Y[:3]), ValueError, "column"),
+        ((X[:3], np.array([1, 2, math.nan])), ValueError, "y has 1 missing value"),
+        ((np.ones((3, 3)), Y[:3]), ValueError, "X has 3 column"),
         ((X[:3],), TypeError, "X and y"),
     ],
 )
@@ -93,6 +95,12 @@ def test_a_bad_chunk_is_refused_whole(chunk, error, match):
     with pytest.raises(error, match=match):
         stream.update(*chunk)
     assert pickle.dumps(stream) == before
+
+
+def test_a_later_chunk_of_plain_floats_may_have_missing_values_to_omit():
+    stream = whole(MEDIAN, (Y[:5000],), nan_policy="omit")
+    stream.update(np.r_[Y[5000:6000], math.nan])
+    assert numbers(stream.result()) == numbers(whole(MEDIAN, (Y[:6000],)).result())
 
 
 def test_column_names_and_nan_policy_outlive_a_save(tmp_path):

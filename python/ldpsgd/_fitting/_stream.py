@@ -18,6 +18,8 @@ from .._support._keywords import spell_out
 from .._support._progress import reporting
 
 _SCREENED_ROWS = 1000
+# A chunk of this size needs no progress bar.
+_FEW_ROWS = 100_000
 
 
 class Stream(Checkpointed):
@@ -100,8 +102,10 @@ class Stream(Checkpointed):
         A bad chunk is refused whole, and leaves the stream as it was. Threads take turns.
         A first chunk of at least 1,000 rows can give a `DataWarning`, as in `fit`.
         """
-        omit = self._state.omit_missing
         with self._updating:
+            if self._takes_quickly(x, y):
+                return
+            omit = self._state.omit_missing
             table = _data.pick(self._model, x, y, has_seen_rows=self.nobs > 0)
             data = _data.convert(table, nan_policy="omit" if omit else "raise", allow_empty=True)
             if self.nobs < _SCREENED_ROWS <= data.rows:
@@ -115,6 +119,20 @@ class Stream(Checkpointed):
             with reporting("auto", data.rows) as report:
                 state.update(data.columns, data.names, data.gradient, report)
                 self._state, self._model, self._postponed = state, data.model, None
+
+    def _takes_quickly(self, x: object, y: object) -> bool:
+        """Hand a small, later chunk straight to the core. Reading it would cost more than its rows.
+
+        If the core refuses it, the usual way drops its missing values or names its fault.
+        """
+        columns = _data.ready_columns(self._model, x, y)
+        if columns is None or len(columns[-1]) > _FEW_ROWS or self.nobs < _SCREENED_ROWS:
+            return False
+        try:
+            self._state.update(columns, None, None, None)
+        except ValueError:
+            return False
+        return True
 
     def result(self) -> Result:
         """The fit from the rows so far. It costs no privacy, and the stream can go on."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral
-from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeGuard, get_args
 
 import numpy as np
 
@@ -124,6 +124,26 @@ def convert(
         return Data(model, [np.arange(len(columns[-1]), dtype=np.float64)], gradient=gradient)
     return Data(
         model, columns, _names(model), refuse_missing=refuse_missing if is_deferred else None
+    )
+
+
+def ready_columns(model: Model, x: object, y: object) -> list[Array] | None:
+    """The columns of plain arrays of floats that need no matching, recoding or conversion.
+
+    Their number, their lengths and their missing values are left to the core's checks.
+    """
+    if not isinstance(model, Regression):
+        return [x] if y is None and _is_ready(x, 1) and not isinstance(model, Custom) else None
+    has_codes = isinstance(model, LogisticRegression) or any(c.levels for c in model._covariates)
+    return [*x.T, y] if not has_codes and _is_ready(x, 2) and _is_ready(y, 1) else None
+
+
+def _is_ready(data: object, ndim: int) -> TypeGuard[Array]:
+    return (
+        type(data) is np.ndarray
+        and data.ndim == ndim
+        and data.dtype == np.float64
+        and data.flags.aligned
     )
 
 

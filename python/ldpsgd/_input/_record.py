@@ -120,8 +120,8 @@ def _only(value: Any) -> object:
 
 
 def _number(item: Any) -> float:
-    if type(item) is float:
-        return item
+    if type(item) in (float, np.float64):
+        return float(item)
     with suppress(Exception):
         value = unwrap(item if type(item) is int else _only(item))
         # NumPy would convert these with a warning, or to a number that means nothing.

@@ -3,6 +3,7 @@
 import sys
 from array import array as PackedArray
 from collections.abc import Callable, Sequence, Sized
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,14 +121,14 @@ def _series(argument: str, series: object, name: object) -> Source:
 
 def _split_rows(argument: str, rows: Sequence[Any]) -> Source:
     """A list. NumPy alone would drop its rows' names and masks."""
-    examples = dict(zip(map(type, rows), rows, strict=True))
-    if examples.keys() <= _PLAIN_TYPES:
+    kinds = set(map(type, rows))
+    if kinds <= _PLAIN_TYPES:
         return _split_array(argument, rows)
-    if any(_labels.labelled(row) is not None for row in examples.values()):
+    examples = (next(row for row in rows if type(row) is kind) for kind in kinds)
+    if any(_labels.labelled(row) is not None for row in examples):
         return _split_named_rows(argument, rows)
-    kinds = set(examples)
     if kinds <= {list, tuple}:
-        kinds = {type(value) for row in rows for value in row}
+        kinds = set(map(type, chain.from_iterable(rows)))
     if any(issubclass(kind, np.ma.MaskedArray) or hasattr(kind, "as_py") for kind in kinds):
         rows = [_plain(row) for row in rows]
     return _split_array(argument, rows)

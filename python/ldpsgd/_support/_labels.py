@@ -10,6 +10,9 @@ import numpy as np
 
 from ._checks import show
 
+# The commonest types, which need not be looked at further.
+_NEVER_LABELLED = {float, int, str, list, tuple, np.float64}
+
 
 def is_instance(value: object, package: str, *classes: str) -> bool:
     """`isinstance` without an import: data from a package means that it is already loaded."""
@@ -23,6 +26,8 @@ def is_pandas_series(value: object) -> bool:
 
 def labelled(row: Any) -> list[tuple[str, Any]] | None:
     """Each value with its label as text, or None if `row` is not a kind that has labels."""
+    if type(row) in _NEVER_LABELLED:
+        return None
     if isinstance(row, Mapping) or is_pandas_series(row):
         return [(str(label), value) for label, value in row.items()]
     if isinstance(row, np.ndarray | np.void):
