@@ -4,7 +4,7 @@ use ldpsgd::{Multiplier, PathBootstrap, Progress, Resampling, Seed};
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
-use crate::convert::{Arrays, Object, Spec, array, with_columns};
+use crate::convert::{Arrays, Object, Plain, array, with_columns};
 use crate::watch::{watch, watch_counting};
 
 #[pyfunction]
@@ -14,7 +14,7 @@ pub fn block_bootstrap<'py>(
     columns: Arrays,
     block_length: Option<usize>,
     n_resamples: usize,
-    multiplier: Spec<Multiplier>,
+    multiplier: Plain<Multiplier>,
     seed: [u8; 32],
     threads: Option<usize>,
     progress: Option<Py<PyAny>>,
@@ -54,7 +54,7 @@ pub fn multipliers(
     py: Python<'_>,
     blocks: usize,
     n_resamples: usize,
-    multiplier: Spec<Multiplier>,
+    multiplier: Plain<Multiplier>,
     seed: [u8; 32],
     part: usize,
 ) -> PyResult<Object<'_>> {

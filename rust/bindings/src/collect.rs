@@ -1,79 +1,15 @@
-//! The server, the client and their messages.
+//! The server and the client.
 
 use std::sync::Mutex;
 
-use ldpsgd::{Seed, Settings};
-use numpy::PyArray1;
+use ldpsgd::{Seed, Spec};
 use pyo3::prelude::*;
 
-use crate::convert::{Object, OrRaise, Spec, describe, lock};
+use crate::convert::{Object, OrRaise, Plain, describe, lock, wait_for};
 use crate::fit::Fit;
+use crate::messages::{Query, Report};
+use crate::rounds::{Round, Tally};
 use crate::watch::watch;
-
-#[pyclass(frozen, module = "ldpsgd._core")]
-pub struct Query(ldpsgd::Query);
-
-#[pymethods]
-impl Query {
-    #[getter]
-    fn ticket(&self) -> String {
-        self.0.ticket.to_string()
-    }
-
-    #[getter]
-    fn model<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        describe(py, &self.0.model)
-    }
-
-    #[getter]
-    fn epsilon(&self) -> f64 {
-        self.0.epsilon.get()
-    }
-
-    #[getter]
-    fn mechanism<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        describe(py, &self.0.mechanism)
-    }
-
-    #[getter]
-    fn theta<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
-        PyArray1::from_slice(py, &self.0.theta)
-    }
-
-    fn to_json(&self) -> String {
-        self.0.to_json()
-    }
-
-    #[staticmethod]
-    fn from_json(text: &str) -> PyResult<Self> {
-        ldpsgd::Query::from_json(text).map(Self).or_raise()
-    }
-}
-
-#[pyclass(frozen, module = "ldpsgd._core")]
-pub struct Report(ldpsgd::Report);
-
-#[pymethods]
-impl Report {
-    #[getter]
-    fn ticket(&self) -> String {
-        self.0.ticket.to_string()
-    }
-
-    #[getter]
-    fn values<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
-        PyArray1::from_slice(py, &self.0.values)
-    }
-
-    fn to_json(&self) -> String {
-        self.0.to_json()
-    }
-
-    #[staticmethod]
-    fn from_json(text: &str) -> PyResult<Self> {
-        ldpsgd::Report::from_json(text).map(Self).or_raise()
-    }
-}
 
 #[pyclass(frozen, module = "ldpsgd._core")]
 pub struct Server(Mutex<ldpsgd::Server>);
@@ -81,31 +17,39 @@ pub struct Server(Mutex<ldpsgd::Server>);
 #[pymethods]
 impl Server {
     #[new]
-    fn new(settings: Spec<Settings>, max_pending: u64) -> PyResult<Self> {
-        Ok(Self(ldpsgd::Server::new(settings.0, max_pending).or_raise()?.into()))
+    fn new(settings: Plain<Spec>, max_pending: u64) -> PyResult<Self> {
+        Ok(Self(ldpsgd::Server::new_with(settings.0, max_pending).or_raise()?.into()))
     }
 
     #[getter]
     fn settings<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        let settings = lock(&self.0).settings().clone();
+        let settings = wait_for(py, &self.0).spec().clone();
         describe(py, &settings)
     }
 
     #[getter]
-    fn nobs(&self) -> u64 {
-        lock(&self.0).people()
+    fn nobs(&self, py: Python<'_>) -> u64 {
+        wait_for(py, &self.0).people()
     }
 
-    fn query(&self) -> PyResult<Query> {
-        lock(&self.0).query().map(Query).or_raise()
+    fn query(&self, py: Python<'_>) -> PyResult<Query> {
+        wait_for(py, &self.0).query().map(Query).or_raise()
     }
 
-    fn update(&self, report: &Report) -> PyResult<()> {
-        lock(&self.0).update(&report.0).or_raise()
+    fn update(&self, py: Python<'_>, report: &Report) -> PyResult<()> {
+        wait_for(py, &self.0).update(&report.0).or_raise()
+    }
+
+    fn open_round(&self, py: Python<'_>, people: u64) -> PyResult<Round> {
+        py.detach(|| lock(&self.0).open_round(people)).map(Round).or_raise()
+    }
+
+    fn update_tally(&self, py: Python<'_>, tally: &Tally) -> PyResult<()> {
+        let tally = tally.snapshot(py);
+        wait_for(py, &self.0).update_tally(&tally).or_raise()
     }
 
     fn result(&self, py: Python<'_>) -> PyResult<Fit> {
-        // Others who want the lock hold the GIL, which the worker never needs.
         watch(py, None, |_| lock(&self.0).result()).map(Fit)
     }
 
@@ -141,6 +85,16 @@ impl Client {
 
     fn respond(&self, query: &Query, record: Vec<f64>, seed: Option<[u8; 32]>) -> PyResult<Report> {
         lock(&self.0).respond(&query.0, &record, seed.map(Seed).as_ref()).map(Report).or_raise()
+    }
+
+    fn respond_to_round(
+        &self,
+        round: &Round,
+        record: Vec<f64>,
+        seed: Option<[u8; 32]>,
+    ) -> PyResult<Report> {
+        let seed = seed.map(Seed);
+        lock(&self.0).respond_to_round(&round.0, &record, seed.as_ref()).map(Report).or_raise()
     }
 
     fn to_bytes(&self) -> PyResult<Vec<u8>> {

@@ -7,6 +7,7 @@ use numpy::ndarray::{ArrayView1, IntoDimension};
 use numpy::{IntoPyArray, PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyOSError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::sync::MutexExt;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -28,9 +29,9 @@ impl<T> OrRaise<T> for ldpsgd::Result<T> {
 }
 
 /// An argument that is read from plain dicts, lists and strings.
-pub struct Spec<T>(pub T);
+pub struct Plain<T>(pub T);
 
-impl<'py, T: DeserializeOwned> FromPyObject<'_, 'py> for Spec<T> {
+impl<'py, T: DeserializeOwned> FromPyObject<'_, 'py> for Plain<T> {
     type Error = PyErr;
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
@@ -52,6 +53,12 @@ pub fn array(py: Python<'_>, values: Vec<f64>, shape: impl IntoDimension) -> PyR
 /// The core's state is whole between its calls, so a poisoned lock is safe to take.
 pub fn lock<T>(state: &Mutex<T>) -> MutexGuard<'_, T> {
     state.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// [`lock`] for a thread that holds the GIL. It lets go of the GIL while it waits, since the
+/// holder may be saving a large state.
+pub fn wait_for<'a, T>(py: Python<'_>, state: &'a Mutex<T>) -> MutexGuard<'a, T> {
+    state.lock_py_attached(py).unwrap_or_else(PoisonError::into_inner)
 }
 
 struct Strided<'a>(ArrayView1<'a, f64>);

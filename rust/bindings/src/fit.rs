@@ -1,11 +1,16 @@
 //! The outcome of a run.
 
-use ldpsgd::{Interval, Multiplier, Progress, Resampling, Seed};
+use ldpsgd::{IntervalSpec, Multiplier, Progress, Resampling, Seed};
 use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
-use crate::convert::{Arrays, Object, OrRaise, Spec, array, describe, with_columns};
+use crate::convert::{Arrays, Object, OrRaise, Plain, array, describe, with_columns};
 use crate::watch::{watch, watch_counting};
+
+#[pyfunction]
+pub fn t_critical(alpha: f64, df: f64) -> f64 {
+    ldpsgd::internals::student_critical(alpha, df)
+}
 
 #[pyclass(frozen, module = "ldpsgd._core")]
 pub struct Fit(pub ldpsgd::Fit);
@@ -20,12 +25,12 @@ impl Fit {
 impl Fit {
     #[getter]
     fn settings<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        describe(py, self.0.settings())
+        describe(py, self.0.spec())
     }
 
     #[getter]
     fn mechanism<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        describe(py, &self.0.mechanism())
+        describe(py, &self.0.mechanism_spec())
     }
 
     #[getter]
@@ -49,6 +54,21 @@ impl Fit {
     }
 
     #[getter]
+    fn df<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        array(py, self.0.t_tests().iter().map(|test| test.degrees_of_freedom).collect(), self.dim())
+    }
+
+    #[getter]
+    fn pvalues<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        array(py, self.0.t_tests().iter().map(|test| test.p_value).collect(), self.dim())
+    }
+
+    #[getter]
+    fn clipping<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        describe(py, &self.0.clipping())
+    }
+
+    #[getter]
     fn warnings(&self) -> Vec<String> {
         self.0.warnings()
     }
@@ -63,12 +83,12 @@ impl Fit {
     fn conf_int<'py>(
         &self,
         py: Python<'py>,
-        interval: Spec<Interval>,
+        interval: Plain<IntervalSpec>,
         seed: [u8; 32],
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Object<'py>> {
         let ends = watch_counting(py, progress, Progress::resampled, |progress| {
-            self.0.conf_int(interval.0, Seed(seed), progress)
+            self.0.conf_int_with(interval.0, Seed(seed), progress)
         })?;
         array(py, ends.into_flattened(), [self.dim(), 2])
     }
@@ -77,7 +97,7 @@ impl Fit {
         &self,
         py: Python<'py>,
         n_resamples: usize,
-        multiplier: Spec<Multiplier>,
+        multiplier: Plain<Multiplier>,
         seed: [u8; 32],
     ) -> PyResult<Object<'py>> {
         let (count, multiplier, seed) = (n_resamples, multiplier.0, Seed(seed));
@@ -91,6 +111,11 @@ impl Fit {
         let rows: Vec<f64> = r.as_array().iter().copied().collect();
         let test = self.0.wald_test(&rows, &q).or_raise()?;
         Ok((test.statistic, test.p_value, test.freedom))
+    }
+
+    fn t_test(&self, r: Vec<f64>, q: f64) -> PyResult<(f64, f64, f64, f64)> {
+        let test = self.0.t_test(&r, q).or_raise()?;
+        Ok((test.effect, test.standard_error, test.p_value, test.degrees_of_freedom))
     }
 
     fn predict<'py>(

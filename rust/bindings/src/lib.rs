@@ -5,6 +5,8 @@ mod collect;
 mod convert;
 mod fit;
 mod mechanisms;
+mod messages;
+mod rounds;
 mod simulate;
 mod stream;
 mod watch;
@@ -18,9 +20,11 @@ mod _core {
     #[pymodule_export]
     use crate::{
         bootstrap::{block_bootstrap, multipliers, percentile_interval},
-        collect::{Client, Query, Report, Server},
-        fit::Fit,
+        collect::{Client, Server},
+        fit::{Fit, t_critical},
         mechanisms::{mechanism_constants, mechanism_variance, privatize},
+        messages::{Query, Report},
+        rounds::{Round, Tally},
         simulate::{check_law, random_bits, simd_levels, simulate, truth},
         stream::{Stream, check_settings, fit, parameter_names, seeded_draws},
     };

@@ -1,18 +1,22 @@
 //! Simulation studies.
 
-use ldpsgd::{Law, Machine, Seed, Simd, Study};
+use ldpsgd::{Law, Machine, Seed, Simd, StudySpec};
 use pyo3::prelude::*;
 
-use crate::convert::{Arrays, Object, OrRaise, Spec, array, with_columns};
+use crate::convert::{Arrays, Object, OrRaise, Plain, array, with_columns};
 use crate::watch::watch;
 
 #[pyfunction]
-pub fn check_law(law: Spec<Law>) -> PyResult<()> {
+pub fn check_law(law: Plain<Law>) -> PyResult<()> {
     law.0.check().or_raise()
 }
 
 #[pyfunction]
-pub fn truth<'py>(py: Python<'py>, study: Spec<Study>, columns: Arrays) -> PyResult<Object<'py>> {
+pub fn truth<'py>(
+    py: Python<'py>,
+    study: Plain<StudySpec>,
+    columns: Arrays,
+) -> PyResult<Object<'py>> {
     let truth =
         with_columns(&columns, |rows| watch(py, None, |progress| study.0.truth(rows, progress)))?;
     let dim = truth.len();
@@ -23,7 +27,7 @@ pub fn truth<'py>(py: Python<'py>, study: Spec<Study>, columns: Arrays) -> PyRes
 #[allow(clippy::too_many_arguments)]
 pub fn simulate<'py>(
     py: Python<'py>,
-    study: Spec<Study>,
+    study: Plain<StudySpec>,
     columns: Arrays,
     seed: [u8; 32],
     first: u64,

@@ -2,22 +2,21 @@
 
 use std::sync::{Arc, Mutex};
 
-use ldpsgd::{Data, Error, Model, Progress, Seed, Settings};
-use numpy::PyUntypedArrayMethods;
+use ldpsgd::{Data, ModelSpec, Progress, Seed, Spec};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
-use crate::convert::{Arrays, Object, OrRaise, Spec, array, describe, lock, with_columns};
+use crate::convert::{Arrays, Object, OrRaise, Plain, array, describe, lock, with_columns};
 use crate::fit::Fit;
-use crate::watch::watch;
+use crate::watch::{Caller, watch};
 
 #[pyfunction]
-pub fn parameter_names(model: Spec<Model>) -> PyResult<Vec<String>> {
+pub fn parameter_names(model: Plain<ModelSpec>) -> PyResult<Vec<String>> {
     model.0.parameter_names().or_raise()
 }
 
 #[pyfunction]
-pub fn check_settings(settings: Spec<Settings>) -> PyResult<()> {
+pub fn check_settings(settings: Plain<Spec>) -> PyResult<()> {
     settings.0.check().or_raise()
 }
 
@@ -29,38 +28,25 @@ fn with_data<T: Send>(
     callback: Option<Py<PyAny>>,
     work: impl FnOnce(Data, &Progress) -> ldpsgd::Result<T> + Send,
 ) -> PyResult<T> {
-    // Starting a thread would take longer than a small chunk does.
-    if gradient.is_none() && arrays.iter().map(|array| array.len()).sum::<usize>() <= 1 << 14 {
-        return with_columns(arrays, |columns| {
-            py.detach(|| work(Data::new(columns), &Progress::default()))
-        })
-        .or_raise();
-    }
-    let mut failure = None;
-    let outcome = with_columns(arrays, |columns| {
-        watch(py, callback, |progress| {
-            let Some(gradient) = &gradient else { return work(Data::new(columns), progress) };
+    with_columns(arrays, |columns| match gradient {
+        Some(gradient) => Caller::run(py, callback, |caller| {
             let mut call = |theta: &[f64], row: f64| {
-                let values =
-                    Python::attach(|py| gradient.call1(py, (theta, row as usize))?.extract(py));
-                values.map_err(|error| {
-                    failure = Some(error);
-                    Error::Interrupted
-                })
+                caller.call(|py| gradient.call1(py, (theta, row as usize))?.extract(py))
             };
-            // One attachment keeps the thread's Python state alive between the calls.
-            Python::attach(|py| {
-                py.detach(|| work(Data { columns, gradient: Some(&mut call) }, progress))
-            })
-        })
-    });
-    failure.map_or(outcome, Err)
+            work(Data { columns, gradient: Some(&mut call) }, &caller.progress)
+        }),
+        // Starting a thread would take longer than a small chunk does.
+        None if columns.iter().map(|column| column.rows()).sum::<usize>() <= 1 << 14 => {
+            py.detach(|| work(Data::new(columns), &Progress::default())).or_raise()
+        }
+        None => watch(py, callback, |progress| work(Data::new(columns), progress)),
+    })
 }
 
 #[pyfunction]
 pub fn fit(
     py: Python<'_>,
-    settings: Spec<Settings>,
+    settings: Plain<Spec>,
     columns: Arrays,
     shuffle: bool,
     seed: Option<[u8; 32]>,
@@ -68,18 +54,18 @@ pub fn fit(
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Fit> {
     with_data(py, &columns, gradient, progress, |data, progress| {
-        ldpsgd::fit(settings.0, data, shuffle, seed.map(Seed), progress).map(Fit)
+        ldpsgd::fit_with(settings.0, data, shuffle, seed.map(Seed), progress).map(Fit)
     })
 }
 
 #[pyfunction]
 pub fn seeded_draws(
     py: Python<'_>,
-    settings: Spec<Settings>,
+    settings: Plain<Spec>,
     seed: [u8; 32],
     rows: usize,
 ) -> PyResult<Object<'_>> {
-    let draws = ldpsgd::seeded_draws(settings.0, Seed(seed), rows).or_raise()?;
+    let draws = ldpsgd::seeded_draws_with(settings.0, Seed(seed), rows).or_raise()?;
     array(py, draws.concat(), [rows, draws.first().map_or(0, Vec::len)])
 }
 
@@ -98,15 +84,15 @@ impl From<ldpsgd::Stream> for Stream {
 #[pymethods]
 impl Stream {
     #[new]
-    fn new(settings: Spec<Settings>, seed: Option<[u8; 32]>, omit_missing: bool) -> PyResult<Self> {
-        let mut stream = ldpsgd::Stream::new(settings.0, seed.map(Seed)).or_raise()?;
+    fn new(settings: Plain<Spec>, seed: Option<[u8; 32]>, omit_missing: bool) -> PyResult<Self> {
+        let mut stream = ldpsgd::Stream::new_with(settings.0, seed.map(Seed)).or_raise()?;
         stream.omits_missing = omit_missing;
         Ok(stream.into())
     }
 
     #[getter]
     fn settings<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        let settings = lock(&self.state).settings().clone();
+        let settings = lock(&self.state).spec().clone();
         describe(py, &settings)
     }
 

@@ -20,45 +20,48 @@
 //!
 //! There are four drivers over the same parts: [`fit()`] for columns in memory, [`Stream`] for
 //! chunks, [`Server`] and [`Client`] for a real collection, and [`Study`] for simulations.
+//!
+//! [`Settings`], [`Interval`], [`Model`], [`Method`] and [`MechanismKind`] are closed: they will
+//! never gain a field or a variant. Newer options are in [`Spec`] and [`IntervalSpec`], which the
+//! functions that end in `_with` take.
 
-mod checkpoint;
-mod collect;
-mod error;
-mod estimator;
-mod fit;
-mod inference;
-pub mod limits;
-mod linalg;
-mod mechanism;
+// Each room uses only those above it in this list, and `person` and `analyst` not each other.
+mod support;
+
 mod model;
-mod order;
-mod parallel;
-mod pass;
-mod progress;
-mod random;
-mod rows;
-mod settings;
-mod shuffled;
-mod simd;
-mod simulate;
-mod special;
-mod step;
-mod stream;
 
-pub use collect::{Client, Query, Report, Server, Ticket};
-pub use error::{Error, Result};
-pub use fit::{Fit, WaldTest};
-pub use inference::{Interval, Method, Multiplier, PathBootstrap, Resampling, percentile_interval};
-pub use mechanism::{ArrayMechanism, Epsilon, Mechanism, MechanismKind};
+mod protocol;
+
+mod analyst;
+mod person;
+
+mod storage;
+
+mod drivers;
+
+pub use analyst::intervals::{
+    IntervalSpec, MethodSpec, Multiplier, PathBootstrap, Resampling, percentile_interval,
+};
+pub use analyst::paper::PolynomialStep;
+pub use analyst::{Interval, Method, Settings, Spec, TTest, WaldTest};
+pub use drivers::simulate::{Law, Machine, Population, Run, Study, StudySpec};
+pub use drivers::{Data, Fit, Server, Stream, fit, fit_with, seeded_draws, seeded_draws_with};
 pub use model::{
     Bounds, Covariate, Custom, CustomGradient, Level, LinearRegression, LogisticRegression, Mean,
-    Model, Quantile, QuantileRegression,
+    ModelKind as Model, ModelSpec, Quantile, QuantileRegression,
 };
-pub use progress::Progress;
-pub use random::{Seed, random_bits};
-pub use rows::Column;
-pub use settings::{Privacy, Settings};
-pub use simd::Simd;
-pub use simulate::{Law, Machine, Population, Run, Study};
-pub use step::PolynomialStep;
-pub use stream::{Data, Stream, fit, seeded_draws};
+pub use person::{ArrayMechanism, Client};
+pub use protocol::messages::{
+    Answer as Report, PublicRound as Round, Query, RoundTally as Tally, Ticket,
+};
+pub use protocol::{Clipping, Epsilon, Mechanism, MechanismKind, MechanismSpec, Privacy};
+pub use support::random::random_bits;
+pub use support::rows::Column;
+pub use support::{Error, Progress, Result, Seed, Simd, limits};
+
+/// For the crate's own tests and bindings. None of it is promised to stay.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::protocol::{Point, Report, Tally};
+    pub use crate::support::special::student_critical;
+}

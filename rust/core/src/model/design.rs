@@ -4,9 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{ensure, invalid};
-use crate::simd::{Lanes, lanes, math};
-use crate::{Result, limits};
+use crate::support::simd::{Lanes, lanes, math};
+use crate::support::{Result, limits};
+use crate::support::{ensure, invalid};
 
 /// A public range: low, then high.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -67,7 +67,7 @@ impl fmt::Display for Level {
     }
 }
 
-/// A column of a regression. It has either `bounds` or `levels`.
+/// A column of a regression. It has either `bounds` or `levels`, but a public one needs neither.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Covariate {
@@ -85,6 +85,15 @@ impl From<Bounds> for Covariate {
     fn from(bounds: Bounds) -> Self {
         Self { name: None, bounds: Some(bounds), levels: None }
     }
+}
+
+/// Who may see a regression's covariates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    /// Only their owner. They are clipped, so that noise can hide them.
+    Private,
+    /// The analyst too. They are not clipped.
+    Public,
 }
 
 pub(super) fn names(covariates: &[Covariate], intercept: bool) -> Vec<String> {
@@ -106,6 +115,7 @@ pub(super) fn names(covariates: &[Covariate], intercept: bool) -> Vec<String> {
 pub(crate) struct Feature {
     column: usize,
     level: Option<f64>,
+    /// Where it is clipped.
     bounds: Bounds,
     pub scale: Scale,
     pub inverse_radius: f64,
@@ -117,9 +127,14 @@ impl Feature {
         Self { column, level, bounds, scale, inverse_radius: 1.0 / scale.radius }
     }
 
+    /// Whether it is the indicator of a level.
+    pub fn is_dummy(&self) -> bool {
+        self.level.is_some()
+    }
+
     #[inline(always)]
-    pub fn value<const L: usize>(&self, record: &[Lanes<L>]) -> Lanes<L> {
-        let (x, Bounds(low, high)) = (&record[self.column], self.bounds);
+    pub fn value<const L: usize>(&self, row: &[Lanes<L>]) -> Lanes<L> {
+        let (x, Bounds(low, high)) = (&row[self.column], self.bounds);
         match self.level {
             Some(level) => lanes!(|i| math::select(x[i] == level, 1.0, 0.0)),
             None => lanes!(|i| math::clip(x[i], low, high)),
@@ -145,7 +160,7 @@ impl Design {
         Self { intercept: false, features: vec![feature; dim], columns: 0 }
     }
 
-    pub fn new(covariates: &[Covariate], intercept: bool) -> Result<Self> {
+    pub fn new(covariates: &[Covariate], intercept: bool, access: Access) -> Result<Self> {
         let size =
             |column: &Covariate| column.levels.as_ref().map_or(1, |all| all.len().max(2) - 1);
         let dim = usize::from(intercept) + covariates.iter().map(size).sum::<usize>();
@@ -159,9 +174,15 @@ impl Design {
             let key = covariate.name.as_ref().map_or(j.to_string(), |name| format!("'{name}'"));
             covariate.name.iter().try_for_each(|name| check_name(name))?;
             match (covariate.bounds, &covariate.levels) {
-                (Some(bounds), None) => {
+                (Some(bounds), None) if access == Access::Private => {
                     let bounds = bounds.check(&format!("x_bounds[{key}]"))?;
                     features.push(Feature::new(j, None, bounds, intercept));
+                }
+                (bounds, None) if access == Access::Public => {
+                    let hint = bounds.unwrap_or(Bounds(-1.0, 1.0));
+                    let hint = hint.check(&format!("x_bounds[{key}]"))?;
+                    let bounds = Bounds(f64::NEG_INFINITY, f64::INFINITY);
+                    features.push(Feature { bounds, ..Feature::new(j, None, hint, intercept) });
                 }
                 (None, Some(levels)) => {
                     let count = levels.len();
@@ -181,12 +202,23 @@ impl Design {
 
     /// The index of the first feature's parameter.
     #[inline(always)]
-    pub fn first_slope(&self) -> usize {
+    pub fn first_feature(&self) -> usize {
         usize::from(self.intercept)
     }
 
     pub fn dim(&self) -> usize {
-        self.first_slope() + self.features.len()
+        self.first_feature() + self.features.len()
+    }
+
+    /// θ·x, with θ in the data's units.
+    #[inline(always)]
+    pub fn prediction<const L: usize>(&self, theta: &[Lanes<L>], row: &[Lanes<L>]) -> Lanes<L> {
+        let mut prediction = if self.intercept { theta[0] } else { Lanes::ZERO };
+        for (coefficient, feature) in theta[self.first_feature()..].iter().zip(&self.features) {
+            let x = feature.value(row);
+            prediction = lanes!(|i| coefficient[i].mul_add(x[i], prediction[i]));
+        }
+        prediction
     }
 }
 

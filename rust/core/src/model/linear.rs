@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bounds, Covariate, Design, Gradient, Score};
-use crate::simd::math;
-use crate::{Result, limits};
+use super::{Access, AnyLoss, Bounds, Covariate, Design, Loss, Model, ModelSpec, Outcomes};
+use crate::support::simd::{Lanes, lanes, math};
+use crate::support::{Result, limits};
 
 /// The mean of the clipped outcome, linear in the covariates.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,18 +20,56 @@ pub struct LinearRegression {
     pub huber: Option<f64>,
 }
 
-#[inline(always)]
-pub(super) fn score(prediction: f64, y: f64, clip: f64, Bounds(low, high): Bounds) -> f64 {
-    math::clip(prediction - math::clip(y, low, high), -clip, clip)
+/// Half the squared residual up to ±`clip`, and linear beyond (Huber 1964).
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Huber {
+    pub clip: f64,
+    pub bounds: Bounds,
+}
+
+impl Loss for Huber {
+    #[inline(always)]
+    fn score<const L: usize>(&self, prediction: &Lanes<L>, y: &Lanes<L>) -> Lanes<L> {
+        let Self { clip, bounds: Bounds(low, high) } = *self;
+        lanes!(|i| math::clip(prediction[i] - math::clip(y[i], low, high), -clip, clip))
+    }
+
+    fn range(&self) -> Bounds {
+        Bounds(-self.clip, self.clip)
+    }
+
+    fn inverse_link(&self, prediction: f64) -> f64 {
+        prediction
+    }
+
+    fn first_jacobian(&self, outcome_radius: f64) -> f64 {
+        (outcome_radius / self.clip).min(1.0)
+    }
+
+    fn linear_range(&self, _: f64) -> f64 {
+        0.8
+    }
+
+    /// Only clipped residuals bend it.
+    fn curvature(&self) -> f64 {
+        0.3 * (1.0 - self.clip / (self.bounds.1 - self.bounds.0))
+    }
+
+    /// The mean of a residual clipped at ±c is 2c times its distribution function dithered by 2c,
+    /// less c. The bounds are taken to clip nothing.
+    fn root(&self, outcomes: &dyn Outcomes) -> f64 {
+        outcomes.quantile(0.5, Some(2.0 * self.clip))
+    }
 }
 
 impl LinearRegression {
-    pub(super) fn gradient(&self) -> Result<Gradient> {
+    pub(super) fn model(&self, access: Access) -> Result<Model> {
         let bounds = self.y_bounds.check("y_bounds")?;
         self.huber.into_iter().try_for_each(|huber| limits::check_positive("huber", huber))?;
         // No residual of a prediction within the bounds is larger than their width.
         let clip = self.huber.unwrap_or(f64::INFINITY).min(bounds.1 - bounds.0);
-        let design = Design::new(&self.covariates, self.intercept)?;
-        Ok(Gradient::new(Score::Huber { clip, bounds }, design, Some(bounds), None))
+        let design = Design::new(&self.covariates, self.intercept, access)?;
+        let spec = ModelSpec::LinearRegression(self.clone());
+        Ok(Model::new(spec, AnyLoss::Huber(Huber { clip, bounds }), design, Some(bounds)))
     }
 }

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Covariate, Design, Gradient, Score};
-use crate::Result;
-use crate::simd::{Lanes, lanes, math};
+use super::{Access, AnyLoss, Bounds, Covariate, Design, Loss, Model, ModelSpec, Outcomes};
+use crate::support::Result;
+use crate::support::simd::{Lanes, lanes, math};
 
 /// The log odds of a 0/1 outcome, linear in the covariates.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -16,15 +16,49 @@ pub struct LogisticRegression {
     pub intercept: bool,
 }
 
-#[inline(always)]
-pub(super) fn score<const L: usize>(prediction: &Lanes<L>, y: &Lanes<L>) -> Lanes<L> {
-    let probability = math::logistic(prediction);
-    lanes!(|i| probability[i] - math::clip(y[i], 0.0, 1.0))
+/// ln(1 + e^p) - y·p for the log odds p.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Logistic;
+
+impl Loss for Logistic {
+    #[inline(always)]
+    fn score<const L: usize>(&self, prediction: &Lanes<L>, y: &Lanes<L>) -> Lanes<L> {
+        let probability = math::logistic(prediction);
+        lanes!(|i| probability[i] - math::clip(y[i], 0.0, 1.0))
+    }
+
+    fn range(&self) -> Bounds {
+        Bounds(-1.0, 1.0)
+    }
+
+    fn inverse_link(&self, prediction: f64) -> f64 {
+        math::logistic(&Lanes([prediction]))[0]
+    }
+
+    fn first_jacobian(&self, _: f64) -> f64 {
+        0.25
+    }
+
+    /// The change over 3 in the log odds near even odds, and over 1.5 in the tails.
+    fn linear_range(&self, steepest: f64) -> f64 {
+        let derivative = steepest.clamp(1e-3, 0.25);
+        derivative * (1.5 + 6.0 * derivative)
+    }
+
+    fn curvature(&self) -> f64 {
+        0.3
+    }
+
+    /// A logistic population's coefficients are the truth as they stand.
+    fn root(&self, _: &dyn Outcomes) -> f64 {
+        0.0
+    }
 }
 
 impl LogisticRegression {
-    pub(super) fn gradient(&self) -> Result<Gradient> {
-        let design = Design::new(&self.covariates, self.intercept)?;
-        Ok(Gradient::new(Score::Logistic, design, None, None))
+    pub(super) fn model(&self, access: Access) -> Result<Model> {
+        let design = Design::new(&self.covariates, self.intercept, access)?;
+        let spec = ModelSpec::LogisticRegression(self.clone());
+        Ok(Model::new(spec, AnyLoss::Logistic(Logistic), design, None))
     }
 }

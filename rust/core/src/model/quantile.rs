@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bounds, Covariate, Design, Gradient, Score};
-use crate::error::ensure;
-use crate::simd::math;
-use crate::{Result, limits};
+use super::{Access, AnyLoss, Bounds, Covariate, Design, Loss, Model, ModelSpec, Outcomes};
+use crate::support::simd::{Lanes, lanes, math};
+use crate::support::special::{normal_density, normal_quantile};
+use crate::support::{Result, ensure, limits};
 
-/// One quantile of a variable, or several. Each person answers for one level.
+/// One quantile of a variable, or several.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Quantile {
@@ -35,13 +35,59 @@ pub struct QuantileRegression {
     pub resolution: Option<f64>,
 }
 
-#[inline(always)]
-pub(super) fn score(prediction: f64, y: f64, tau: f64) -> f64 {
-    math::select(y <= prediction, 1.0 - tau, -tau)
+/// ρ(r) = r·(τ - 1{r < 0}) for the residual r (Koenker and Bassett 1978).
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Check {
+    pub tau: f64,
+    resolution: Option<f64>,
+}
+
+impl Check {
+    /// The level's place in a normal law, in standard deviations.
+    fn normal_score(&self) -> f64 {
+        normal_quantile(self.tau.max(1e-12))
+    }
+
+    fn largest_score(&self) -> f64 {
+        self.tau.max(1.0 - self.tau)
+    }
+}
+
+impl Loss for Check {
+    #[inline(always)]
+    fn score<const L: usize>(&self, prediction: &Lanes<L>, y: &Lanes<L>) -> Lanes<L> {
+        let tau = self.tau;
+        lanes!(|i| math::select(y[i] <= prediction[i], 1.0 - tau, -tau))
+    }
+
+    fn range(&self) -> Bounds {
+        Bounds(-self.tau, 1.0 - self.tau)
+    }
+
+    fn inverse_link(&self, prediction: f64) -> f64 {
+        prediction
+    }
+
+    fn first_jacobian(&self, _: f64) -> f64 {
+        0.5 / self.largest_score()
+    }
+
+    /// The change over one standard deviation of a normal outcome.
+    fn linear_range(&self, _: f64) -> f64 {
+        normal_density(self.normal_score()) / self.largest_score()
+    }
+
+    fn curvature(&self) -> f64 {
+        0.3 + 0.6 * self.normal_score().abs()
+    }
+
+    fn root(&self, outcomes: &dyn Outcomes) -> f64 {
+        outcomes.quantile(self.tau, self.resolution)
+    }
 }
 
 impl Quantile {
-    pub(super) fn gradients(&self) -> Result<Vec<Gradient>> {
+    pub(super) fn models(&self) -> Result<Vec<Model>> {
         let count = self.tau.len() as u64;
         limits::check_count("the number of levels in tau", count, 1, limits::PARAMETERS as u64)?;
         for (k, tau) in self.tau.iter().enumerate() {
@@ -51,27 +97,26 @@ impl Quantile {
             );
         }
         let bounds = self.bounds.map(|bounds| bounds.check("bounds")).transpose()?;
-        self.tau
-            .iter()
-            .map(|&tau| gradient(tau, Design::INTERCEPT, bounds, self.resolution))
-            .collect()
+        let level = |&tau: &f64| {
+            let spec = ModelSpec::Quantile(Self { tau: vec![tau], ..*self });
+            model(spec, Check { tau, resolution: self.resolution }, Design::INTERCEPT, bounds)
+        };
+        self.tau.iter().map(level).collect()
     }
 }
 
 impl QuantileRegression {
-    pub(super) fn gradient(&self) -> Result<Gradient> {
+    pub(super) fn model(&self, access: Access) -> Result<Model> {
         let bounds = self.y_bounds.map(|bounds| bounds.check("y_bounds")).transpose()?;
-        gradient(self.tau, Design::new(&self.covariates, self.intercept)?, bounds, self.resolution)
+        let design = Design::new(&self.covariates, self.intercept, access)?;
+        let loss = Check { tau: self.tau, resolution: self.resolution };
+        model(ModelSpec::QuantileRegression(self.clone()), loss, design, bounds)
     }
 }
 
-fn gradient(
-    tau: f64,
-    design: Design,
-    bounds: Option<Bounds>,
-    resolution: Option<f64>,
-) -> Result<Gradient> {
+fn model(spec: ModelSpec, loss: Check, design: Design, bounds: Option<Bounds>) -> Result<Model> {
+    let Check { tau, resolution } = loss;
     limits::check_probability("tau", tau)?;
     resolution.into_iter().try_for_each(|width| limits::check_positive("resolution", width))?;
-    Ok(Gradient::new(Score::Quantile { tau }, design, bounds, resolution))
+    Ok(Model { resolution, ..Model::new(spec, AnyLoss::Check(loss), design, bounds) })
 }

@@ -1,0 +1,114 @@
+//! Published rounds and their tallies.
+
+use std::sync::Mutex;
+
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+
+use crate::convert::{Arrays, Object, OrRaise, describe, lock, wait_for, with_columns};
+use crate::messages::Report;
+use crate::watch::watch;
+
+#[pyclass(frozen, module = "ldpsgd._core")]
+pub struct Round(pub ldpsgd::Round);
+
+#[pymethods]
+impl Round {
+    #[getter]
+    fn id(&self) -> String {
+        self.0.id().to_string()
+    }
+
+    #[getter]
+    fn model<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        describe(py, self.0.model())
+    }
+
+    #[getter]
+    fn epsilon(&self) -> f64 {
+        self.0.epsilon().get()
+    }
+
+    #[getter]
+    fn mechanism<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        describe(py, &self.0.mechanism())
+    }
+
+    #[getter]
+    fn questions(&self) -> usize {
+        self.0.questions()
+    }
+
+    fn to_json(&self) -> String {
+        self.0.to_json()
+    }
+
+    #[staticmethod]
+    fn from_json(text: &str) -> PyResult<Self> {
+        ldpsgd::Round::from_json(text).map(Self).or_raise()
+    }
+}
+
+#[pyclass(frozen, module = "ldpsgd._core")]
+pub struct Tally(Mutex<ldpsgd::Tally>);
+
+impl Tally {
+    /// A copy, so that no thread ever holds the locks of two objects.
+    pub fn snapshot(&self, py: Python<'_>) -> ldpsgd::Tally {
+        wait_for(py, &self.0).clone()
+    }
+}
+
+#[pymethods]
+impl Tally {
+    #[new]
+    fn new(round: &Round) -> Self {
+        Self(ldpsgd::Tally::new(&round.0).into())
+    }
+
+    #[getter]
+    fn round(&self, py: Python<'_>) -> Round {
+        Round(wait_for(py, &self.0).round().clone())
+    }
+
+    #[getter]
+    fn nobs(&self, py: Python<'_>) -> u64 {
+        wait_for(py, &self.0).people()
+    }
+
+    fn add(&self, py: Python<'_>, report: &Report) -> PyResult<()> {
+        wait_for(py, &self.0).add(&report.0).or_raise()
+    }
+
+    fn add_arrays<'py>(
+        &self,
+        py: Python<'py>,
+        questions: PyReadonlyArray1<'py, f64>,
+        mut values: Arrays<'py>,
+    ) -> PyResult<()> {
+        values.push(questions);
+        let mut more = ldpsgd::Tally::new(wait_for(py, &self.0).round());
+        with_columns(&values, |columns| {
+            let (values, questions) = columns.split_at(columns.len() - 1);
+            watch(py, None, |progress| more.add_columns(questions[0], values, progress))
+        })?;
+        // They are adopted only if no signal came, so interrupted arrays never count.
+        py.check_signals()?;
+        wait_for(py, &self.0).absorb(more).or_raise()
+    }
+
+    fn merged(&self, py: Python<'_>, other: &Self) -> PyResult<Self> {
+        let mut sum = self.snapshot(py);
+        sum.merge(&other.snapshot(py)).or_raise()?;
+        Ok(Self(sum.into()))
+    }
+
+    fn to_json(&self, py: Python<'_>) -> String {
+        py.detach(|| lock(&self.0).to_json())
+    }
+
+    #[staticmethod]
+    fn from_json(py: Python<'_>, text: &str) -> PyResult<Self> {
+        Ok(Self(py.detach(|| ldpsgd::Tally::from_json(text)).or_raise()?.into()))
+    }
+}

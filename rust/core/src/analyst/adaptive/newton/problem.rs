@@ -1,0 +1,64 @@
+//! What the Newton rule knows before any report, in standard units.
+
+use crate::analyst::Plan;
+use crate::model::{Model, Units};
+use crate::protocol::Decoder;
+use crate::support::limits;
+use crate::support::linalg::Vector;
+
+pub(super) struct Problem<'a> {
+    pub model: &'a Model,
+    pub units: &'a Units,
+    pub decoder: &'a Decoder,
+    /// The largest variance that a coordinate of one step's standard gradient can have.
+    pub variance: f64,
+    /// A mean's Jacobian is 1, unless an unknown share of the people has no value.
+    pub has_known_jacobian: bool,
+    /// Whether θ is one number that must lie between -1 and 1.
+    pub is_bounded: bool,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(plan: &'a Plan, level: usize) -> Self {
+        let (model, decoder) = (&plan.models[level], &plan.decoders[level]);
+        let widest = decoder.unit.max() / plan.mechanism.unit();
+        let variance = plan.mechanism.variance().max(1.0) * widest * widest;
+        Self {
+            model,
+            units: &plan.units,
+            decoder,
+            variance: variance / plan.spec.batch_size as f64,
+            has_known_jacobian: model.omits_theta() && !plan.spec.expects_missing,
+            is_bounded: model.outcome.is_some() && model.design.features.is_empty(),
+        }
+    }
+
+    pub fn dim(&self) -> usize {
+        self.model.dim()
+    }
+
+    /// The diagonal of G if the data filled their bounds evenly. A feature then has E x² = 1/3.
+    pub fn first_jacobian(&self) -> Vector {
+        let steepest = self.model.loss.first_jacobian(self.model.outcome_scale().radius);
+        let first_feature = self.model.design.first_feature();
+        Vector::from_fn(
+            self.dim(),
+            |j, _| if j < first_feature { steepest } else { steepest / 3.0 },
+        )
+    }
+
+    /// The least that G's largest eigenvalue can be. Bounds say how flat the gradient can be, and
+    /// otherwise only floats do.
+    pub fn flattest(&self) -> f64 {
+        match self.model.outcome {
+            Some(_) => self.first_jacobian()[0] * self.model.loss.linear_range(1.0) / 4.0,
+            None => 1e-100,
+        }
+    }
+
+    /// The nearest θ that the bounds allow.
+    pub fn project(&self, theta: &Vector) -> Vector {
+        let limit = if self.is_bounded { 1.0 } else { limits::MAGNITUDE };
+        theta.map(|value| value.clamp(-limit, limit))
+    }
+}

@@ -1,9 +1,0 @@
-//! Collection from real people: a record never leaves its [`Client`].
-
-mod client;
-mod messages;
-mod server;
-
-pub use client::Client;
-pub use messages::{Query, Report, Ticket};
-pub use server::Server;

@@ -1,0 +1,143 @@
+//! A collection from real people: a record never leaves its [`Client`](crate::Client).
+
+mod rounds;
+mod tickets;
+
+use std::sync::{Arc, OnceLock};
+
+use rounds::Published;
+use tickets::{Asked, Tickets};
+
+use super::{Fit, serde_as_checkpoint};
+use crate::analyst::adaptive::Demand;
+use crate::analyst::{Analyst, Chain, Plan, Settings, Spec, chain_of};
+use crate::protocol::messages::{Answer, Query, RoundTally};
+use crate::protocol::{Privacy, Report};
+use crate::storage::{Saved, v2};
+use crate::support::{Progress, Result, ensure};
+
+/// Asks people, by queries or by rounds, and takes their reports in any order.
+#[derive(Clone, Debug)]
+pub struct Server {
+    analyst: Analyst,
+    tickets: Tickets,
+    published: Vec<Published>,
+    settings: OnceLock<Settings>,
+}
+
+impl Server {
+    /// [`Self::new_with`] for the closed [`Settings`].
+    pub fn new(settings: Settings, max_pending: u64) -> Result<Self> {
+        Self::new_with(settings.into(), max_pending)
+    }
+
+    /// Past `max_pending` unanswered queries, the oldest expires.
+    pub fn new_with(spec: Spec, max_pending: u64) -> Result<Self> {
+        let plan = Arc::new(Plan::new(Spec { expects_missing: true, ..spec })?);
+        Self::checked(Analyst::new(plan, None, Demand::default())?, Tickets::new(max_pending)?)
+    }
+
+    fn checked(analyst: Analyst, tickets: Tickets) -> Result<Self> {
+        let Plan { spec, models, .. } = &*analyst.plan;
+        ensure!(
+            !models[0].is_custom(),
+            "a Server cannot use a Custom model, because a query carries no code: use a Stream"
+        );
+        ensure!(
+            spec.batch_size == 1 && spec.privacy == Privacy::Local,
+            "a Server takes one local report at a time: batch_size must be 1 and privacy 'local'"
+        );
+        Ok(Self { analyst, tickets, published: Vec::new(), settings: OnceLock::new() })
+    }
+
+    /// What is estimated, and how.
+    pub fn spec(&self) -> &Spec {
+        &self.analyst.plan.spec
+    }
+
+    /// As much of [`Self::spec`] as the closed type can say.
+    pub fn settings(&self) -> &Settings {
+        self.settings.get_or_init(|| Settings::nearest(self.spec()))
+    }
+
+    /// The number of reports taken.
+    pub fn people(&self) -> u64 {
+        self.analyst.people()
+    }
+
+    /// The query for the next person.
+    pub fn query(&mut self) -> Result<Query> {
+        let ticket = self.tickets.next()?;
+        let chain = chain_of(ticket.serial, self.analyst.chains.len());
+        if self.is_published(chain) {
+            Self::advance(&mut self.analyst, chain);
+        }
+        let mut theta = Vec::new();
+        let slot = self.analyst.ask(ticket.serial, &mut theta);
+        ensure!(
+            theta.iter().all(|value| value.is_finite()),
+            "the iterates diverged: use a smaller c, or step='auto'"
+        );
+        let question = self.analyst.question(slot, &theta);
+        self.tickets.issue(ticket, Asked { slot, uses_bins: question.mechanism.is_bins() });
+        Ok(Query::new(ticket, &question))
+    }
+
+    fn advance(analyst: &mut Analyst, chain: usize) {
+        if let Chain::Adaptive(collection) = &mut analyst.chains[chain] {
+            collection.advance(&analyst.plan, collection.demand);
+        }
+    }
+
+    /// Take a report to a query, or a single one to a round. One that is refused changes nothing.
+    pub fn update(&mut self, answer: &Answer) -> Result<()> {
+        if let Some((round, _)) = answer.place() {
+            return self.update_tally(&RoundTally::of_one(self.round(round)?, answer)?);
+        }
+        let (Asked { slot, uses_bins }, plan) =
+            (self.tickets.look_up(answer.ticket)?, &self.analyst.plan);
+        let mechanism = plan.bins.as_ref().filter(|_| uses_bins).unwrap_or(&plan.mechanism);
+        let mut report = Report::blank(0);
+        mechanism.read(&answer.values, &mut report)?;
+        self.tickets.close(answer.ticket);
+        self.analyst.take(slot, &report)
+    }
+
+    /// The estimates so far.
+    pub fn result(&self) -> Result<Fit> {
+        let mut analyst = self.analyst.clone();
+        // A rule learns from a published round when it plans the next.
+        for chain in (0..analyst.chains.len()).filter(|&chain| self.is_published(chain)) {
+            Self::advance(&mut analyst, chain);
+        }
+        Fit::new(analyst, false, &Progress::attending())
+    }
+
+    /// A checkpoint, which keeps the open tickets and the published rounds.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let saved = v2::Server {
+            analyst: v2::Analyst::of(&self.analyst),
+            max_pending: self.tickets.max_pending,
+            issued: self.tickets.issued,
+            pending: self.tickets.saved(),
+            published: self.published.iter().map(Published::saved).collect(),
+        };
+        saved.to_bytes()
+    }
+
+    /// Read a checkpoint.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::restore(v2::Server::from_bytes(bytes)?)
+    }
+
+    fn restore(saved: v2::Server) -> Result<Self> {
+        let analyst = saved.analyst.restore()?;
+        let tickets =
+            Tickets::new(saved.max_pending)?.resume(saved.issued, saved.pending, &analyst)?;
+        let published = saved.published.into_iter().map(|each| Published::restore(each, &analyst));
+        let published = published.collect::<Result<_>>()?;
+        Ok(Self { published, ..Self::checked(analyst, tickets)? })
+    }
+}
+
+serde_as_checkpoint!(Server, v2::Server);

@@ -1,0 +1,69 @@
+//! What the sums of honest reports always satisfy.
+
+use super::Tally;
+use crate::protocol::{MechanismSpec, Round};
+use crate::support::linalg::{Matrix, Spectrum, from_triangle};
+use crate::support::{ExactSum, Result, ensure};
+
+/// Products are rounded before they are summed, so inequalities on them get this relative slack.
+const SLACK: f64 = 1e-9;
+
+impl Tally<ExactSum> {
+    /// Refuse a tally from elsewhere that no reports of the round's mechanism add up to.
+    pub(crate) fn check(&self, round: &Round) -> Result<()> {
+        let is_whole = |sum: &ExactSum| sum.terms().iter().all(|term| term.fract() == 0.0);
+        ensure!(
+            round.mechanism.name() == MechanismSpec::None
+                || self.sums.iter().chain(&self.squares).all(is_whole),
+            "impossible tally: its sums must be whole numbers"
+        );
+        let tally = self.rounded();
+        tally.check_sums(round)?;
+        if tally.squares.is_empty() { Ok(()) } else { tally.check_squares(round) }
+    }
+}
+
+impl Tally {
+    fn check_sums(&self, round: &Round) -> Result<()> {
+        let (mechanism, dim) = (&round.mechanism, round.mechanism.dim());
+        for (question, (sums, &count)) in self.sums.chunks(dim).zip(&self.counts).enumerate() {
+            let count = count as f64;
+            // Signs that add up to s number |s|, or that plus pairs that cancel.
+            let fills = |sizes: f64, signs: f64| sizes <= signs && (signs - sizes) % 2.0 == 0.0;
+            let is_possible = sums.iter().all(|sum| sum.abs() <= mechanism.limit() * count)
+                && match mechanism.signs() {
+                    Some(signs) if signs == dim => sums.iter().all(|sum| fills(sum.abs(), count)),
+                    Some(signs) => {
+                        fills(sums.iter().map(|sum| sum.abs()).sum(), signs as f64 * count)
+                    }
+                    None => true,
+                }
+                && (!mechanism.is_bins() || sums.is_sorted());
+            ensure!(
+                is_possible,
+                "impossible tally: no {count} report(s) have the sums of question {question}"
+            );
+        }
+        Ok(())
+    }
+
+    /// The squares, less those of each question's mean, are a scatter matrix, so no eigenvalue of
+    /// theirs is negative.
+    fn check_squares(&self, round: &Round) -> Result<()> {
+        let (mechanism, dim) = (&round.mechanism, round.mechanism.dim());
+        let squares = from_triangle(&self.squares);
+        let (mut scatter, mut people) = (squares.clone(), 0.0);
+        for question in (0..self.counts.len()).filter(|&question| self.keeps_squares[question]) {
+            let (sum, count) = (&self.sums[question * dim..][..dim], self.counts[question] as f64);
+            scatter -= Matrix::from_fn(dim, dim, |j, k| sum[j] * sum[k] / count.max(1.0));
+            people += count;
+        }
+        ensure!(
+            squares.amax() <= mechanism.limit().powi(2) * people * (1.0 + SLACK)
+                && mechanism.signs().is_none_or(|signs| squares.trace() == signs as f64 * people)
+                && Spectrum::of(&scatter).values.min() >= -SLACK * squares.trace(),
+            "impossible tally: no reports have both its sums and its squares"
+        );
+        Ok(())
+    }
+}
