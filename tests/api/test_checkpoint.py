@@ -44,7 +44,7 @@ def test_every_truncation_and_every_altered_byte_is_refused(kind):
     [
         (lambda data: data[:-9], "truncated"),
         (lambda data: data + b"\n", "altered"),
-        (lambda data: seal(data[:6] + b"\2\0" + data[8:], b""), "version 2, which is newer"),
+        (lambda data: seal(data[:6] + b"\3\0" + data[8:], b""), "version 3, which is newer"),
         (lambda data: to_bytes(make(ld.Stream)), "holds a Stream, not a Server"),
         (lambda data: pickle.dumps(make(ld.Server)), "not an ldpsgd checkpoint"),
         (lambda data: seal(data, b"\xa1\x61x" + b"\x81" * 10**6), "damaged.*Recursion"),

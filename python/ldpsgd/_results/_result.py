@@ -78,12 +78,12 @@ class Result:
     @property
     def df(self) -> Array:
         """The degrees of freedom of each standard error. Few of them make an interval longer."""
-        return read_only(getattr(self._fit, "df", self.bse * 0 + math.inf))
+        return read_only(self._fit.df)
 
     @property
     def pvalues(self) -> Array:
         """The two-sided p-value of each parameter being zero, from Student's t with `df`."""
-        return read_only(getattr(self._fit, "pvalues", self.bse * math.nan))
+        return read_only(self._fit.pvalues)
 
     @property
     def names(self) -> list[str]:

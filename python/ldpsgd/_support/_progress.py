@@ -10,6 +10,7 @@ import numpy as np
 
 from ._checks import show
 from ._optional import require
+from ._shutdown import stopping_at_exit
 
 Progress: TypeAlias = Literal["auto"] | bool | Callable[[int, int], object]
 
@@ -24,6 +25,12 @@ def reporting(
 
     Unless the work fails, the last report is of all `total`.
     """
+    with _shown(progress, total, unit) as show_progress, stopping_at_exit(show_progress) as report:
+        yield report
+
+
+@contextmanager
+def _shown(progress: Progress, total: int, unit: str) -> Iterator[Callable[[int], object] | None]:
     if callable(progress):
         yield lambda done: progress(done, total)
         progress(total, total)
