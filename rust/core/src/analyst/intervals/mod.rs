@@ -1,6 +1,8 @@
 //! Confidence intervals, by each method.
 
+mod anytime;
 mod bootstrap;
+pub(super) mod exact;
 pub(super) mod levels;
 mod percentile;
 mod stored;
@@ -31,6 +33,8 @@ pub enum MethodSpec {
     SelfNormalized,
     /// Ĝ⁻¹ŜĜ⁻¹/n. It needs a self-tuning rule, which measures G.
     Plugin,
+    /// Proved at every n and at all looks at once. It needs a quantile or a mean, self-tuned.
+    Exact,
 }
 
 /// The options of a confidence interval. Start from the default and set the fields that differ.
@@ -85,10 +89,10 @@ impl Request {
         if let Some(length) = interval.block_length {
             limits::check_count("block_length", length, 1, limits::PEOPLE)?;
         }
-        ensure!(!interval.anytime, "anytime is not available yet");
         let is_paper = plan.spec.step.is_some();
         match interval.method {
             MethodSpec::BlockBootstrap => {}
+            MethodSpec::Exact => exact::check(plan)?,
             MethodSpec::Plugin => {
                 ensure!(
                     !is_paper,
@@ -141,11 +145,21 @@ impl Request {
                 symmetric(&|part| scaled(part, &part.self_normalized_variance))
             }
             MethodSpec::Plugin => symmetric(&|part| part.margins(self.alpha)),
+            MethodSpec::Exact => {
+                let ends = exact::ends(findings, self.alpha, progress)?;
+                return Ok(levels::within_bounds(findings.plan, ends));
+            }
+        };
+        let widening = if self.interval.anytime {
+            anytime::widening(self.alpha, findings.people)
+        } else {
+            1.0
         };
         let around = |((part, j), offsets): ((&Estimate, usize), [f64; 2])| {
-            offsets.map(|offset| if offset.is_finite() { part.params[j] + offset } else { offset })
+            let end = |offset: f64| part.params[j] + widening * offset;
+            offsets.map(|offset| if offset.is_finite() { end(offset) } else { offset })
         };
         let ends: Vec<_> = findings.parameters().zip(offsets).map(around).collect();
-        Ok(levels::sorted_ends(findings, &ends))
+        Ok(levels::within_bounds(findings.plan, levels::sorted_ends(findings, &ends)))
     }
 }
