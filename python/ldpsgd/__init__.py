@@ -3,7 +3,9 @@
 from . import _moved, mechanisms, paper, populations, typing
 from ._collect._client import Client
 from ._collect._messages import Query, Report
+from ._collect._round import Round
 from ._collect._server import Server
+from ._collect._tally import Tally
 from ._core import __version__
 from ._fitting._fit import fit
 from ._fitting._stream import Stream
@@ -42,11 +44,13 @@ __all__ = [
     "Query",
     "Report",
     "Result",
+    "Round",
     "Server",
     "Stream",
     "Study",
     "Summary",
     "TTest",
+    "Tally",
     "WaldTest",
     "__version__",
     "block_bootstrap",

@@ -11,8 +11,10 @@ model       {"kind": "quantile", "tau": [..], "bounds": (low, high) | None, "res
             {"kind": "custom", "dim", "bound"}
 covariate   {"name": str | None, "bounds": (low, high)} or {"name": str, "levels": [..]}
 settings    {"model", "epsilon", "mechanism", "step": None | {"c", "gamma"}, "start": [..] | None,
-             "batch_size", "privacy", "block_length"}
-interval    {"confidence_level", "method", "n_resamples", "multiplier", "simultaneous"}
+             "batch_size", "privacy", "block_length", "expects_missing", "public_covariates",
+             "robust"}
+interval    {"confidence_level", "method", "n_resamples", "multiplier", "simultaneous", "anytime",
+             "block_length"}
 law         {"kind": "normal" | "cauchy", "loc", "scale"}, {"kind": "uniform", "low", "high"},
             {"kind": "exponential", "scale"}, {"kind": "log_normal", "sigma", "scale"},
             {"kind": "student_t", "df", "loc", "scale"},
@@ -20,7 +22,7 @@ law         {"kind": "normal" | "cauchy", "loc", "scale"}, {"kind": "uniform", "
 population  {"kind": "values", "law"}, {"kind": "linear", "coef", "covariates": [law], "noise"},
             {"kind": "logistic", "coef", "covariates": [law]},
             {"kind": "empirical", "truth": [..] | None}, whose rows are passed as columns
-study       {"settings", "population", "n", "runs", "intervals": [interval]}
+study       {"settings", "population", "n", "runs", "intervals": [interval], "rounds"}
 
 Columns are aligned one-dimensional float64 arrays of any stride: one for each covariate (a
 category as the index of its level), then the outcome. A custom model has one column of row
@@ -44,8 +46,10 @@ __all__ = [
     "Fit",
     "Query",
     "Report",
+    "Round",
     "Server",
     "Stream",
+    "Tally",
     "__version__",
     "block_bootstrap",
     "check_law",
@@ -61,6 +65,7 @@ __all__ = [
     "seeded_draws",
     "simd_levels",
     "simulate",
+    "t_critical",
     "truth",
 ]
 
@@ -68,6 +73,7 @@ __version__: str
 
 def parameter_names(model: _Spec) -> list[str]: ...
 def check_settings(settings: _Spec) -> None: ...
+def t_critical(alpha: float, df: float) -> float: ...
 def check_law(law: _Spec) -> None: ...
 def fit(
     settings: _Spec,
@@ -93,6 +99,12 @@ class Fit:
     @property
     def covariance(self) -> _Array: ...
     @property
+    def df(self) -> _Array: ...
+    @property
+    def pvalues(self) -> _Array: ...
+    @property
+    def clipping(self) -> dict[str, Any] | None: ...
+    @property
     def warnings(self) -> list[str]: ...
     @property
     def blocks(self) -> _Array:
@@ -102,6 +114,8 @@ class Fit:
         """(d, n_resamples)."""
     def wald_test(self, r: _Array, q: Sequence[float]) -> tuple[float, float, float]:
         """Test r @ params = q: the chi-square statistic, p-value and denominator df (or inf)."""
+    def t_test(self, r: Sequence[float], q: float) -> tuple[float, float, float, float]:
+        """Test r @ params = q: the effect, its standard error, the p-value and the df."""
     def predict(self, columns: Sequence[_Array], rows: int, confidence_level: float) -> _Array:
         """(rows, 3): prediction, low, high, from the covariates' columns. Regressions only."""
     def trace(self, confidence_level: float) -> list[_Array]:
@@ -185,10 +199,44 @@ class Report:
     @property
     def ticket(self) -> str: ...
     @property
+    def place(self) -> tuple[str, int] | None:
+        """The round's id and the question."""
+    @property
     def values(self) -> _Array: ...
     def to_json(self) -> str: ...
     @staticmethod
     def from_json(text: str) -> Report: ...
+
+@final
+class Round:
+    @property
+    def id(self) -> str: ...
+    @property
+    def model(self) -> dict[str, Any]: ...
+    @property
+    def epsilon(self) -> float: ...
+    @property
+    def mechanism(self) -> str: ...
+    @property
+    def questions(self) -> int: ...
+    def to_json(self) -> str: ...
+    @staticmethod
+    def from_json(text: str) -> Round: ...
+
+@final
+class Tally:
+    def __new__(cls, round: Round) -> Self: ...
+    @property
+    def round(self) -> Round: ...
+    @property
+    def nobs(self) -> int: ...
+    def add(self, report: Report) -> None: ...
+    def add_arrays(self, questions: _Array, values: Sequence[_Array]) -> None: ...
+    def merged(self, other: Tally) -> Tally: ...
+    def has_sums_of(self, other: Tally) -> bool: ...
+    def to_json(self) -> str: ...
+    @staticmethod
+    def from_json(text: str) -> Tally: ...
 
 @final
 class Server:
@@ -199,6 +247,8 @@ class Server:
     def nobs(self) -> int: ...
     def query(self) -> Query: ...
     def update(self, report: Report) -> None: ...
+    def open_round(self, people: int) -> Round: ...
+    def update_tally(self, tally: Tally) -> None: ...
     def result(self) -> Fit: ...
     def to_bytes(self) -> bytes: ...
     @staticmethod
@@ -213,6 +263,9 @@ class Client:
     def spent(self) -> float: ...
     def respond(self, query: Query, record: Sequence[float], seed: bytes | None) -> Report:
         """`record` is one row of the columns. With a NaN in it the report is of a zero gradient."""
+    def respond_to_round(
+        self, round: Round, record: Sequence[float], seed: bytes | None
+    ) -> Report: ...
     def to_bytes(self) -> bytes: ...
     @staticmethod
     def from_bytes(data: bytes) -> Client: ...

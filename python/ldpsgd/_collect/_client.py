@@ -6,10 +6,11 @@ from .._support import _checks
 from .._support._checkpoint import Checkpointed
 from .._support._checks import Rng
 from ._messages import Query, Report
+from ._round import Round
 
 
 class Client(Checkpointed):
-    """Answers queries on one person's device, within a privacy budget.
+    """Answers queries and rounds on one person's device, within a privacy budget.
 
     It trusts nothing in a query: it clips the gradient, and works out the noise from the ε that
     it charges.
@@ -54,7 +55,7 @@ class Client(Checkpointed):
         return self._state.spent
 
     def respond(
-        self, query: Query, x: object, y: object = _record.ABSENT, *, rng: Rng = None
+        self, query: Query | Round, x: object, y: object = _record.ABSENT, *, rng: Rng = None
     ) -> Report:
         """Charge the query's ε and return a private report.
 
@@ -64,8 +65,8 @@ class Client(Checkpointed):
 
         Parameters
         ----------
-        query : Query
-            From `Server.query` or `Query.from_json`.
+        query : Query or Round
+            Of a round's questions the client picks one at random, whatever the record.
         x : value, sequence or mapping
             The person's value or, for a regression, covariates: in the model's order, or by name.
         y : value
@@ -78,12 +79,16 @@ class Client(Checkpointed):
         ValueError
             If the answer would exceed the budget. Nothing is then spent.
         """
-        if not isinstance(query, Query):
+        if not isinstance(query, Query | Round):
             raise TypeError(
-                f"query must be a Query, got {type(query).__name__}: read JSON with Query.from_json"
+                f"query must be a Query or a Round, got {type(query).__name__}: read JSON with "
+                "Query.from_json or Round.from_json"
             )
         record = _record.read(query._message.model, x, y)
-        return Report._from_core(self._state.respond(query._message, record, _checks.seed(rng)))
+        seed = _checks.seed(rng)
+        if isinstance(query, Round):
+            return Report._from_core(self._state.respond_to_round(query._message, record, seed))
+        return Report._from_core(self._state.respond(query._message, record, seed))
 
     def __repr__(self) -> str:
         return f"Client(budget={self.budget!r}, spent={self.spent!r})"

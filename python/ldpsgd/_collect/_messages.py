@@ -1,4 +1,4 @@
-"""The two messages that pass between a server and a client. Both are public."""
+"""What a server asks and what a client answers. All of it is public."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
@@ -9,26 +9,22 @@ from .._models._model import Model
 from .._support._checks import Array, read_only, show
 
 
-class _Message:
+class Message:
+    """JSON text with a checked twin in the core."""
+
     __slots__ = ("_message",)
 
     _parse: ClassVar[Any]
     _message: Any
 
     def __init__(self) -> None:
-        raise TypeError("a message comes from Server.query, Client.respond or from_json")
+        raise TypeError("a message comes from a Server, from Client.respond or from from_json")
 
     @classmethod
     def _from_core(cls, message: object) -> Self:
         wrapped = object.__new__(cls)
         wrapped._message = message
         return wrapped
-
-    @property
-    def ticket(self) -> str:
-        """The name that pairs a report with its query. It is good for one report."""
-        ticket: str = self._message.ticket
-        return ticket
 
     def to_json(self) -> str:
         """The message as JSON text."""
@@ -44,26 +40,19 @@ class _Message:
         ValueError
             If it is malformed, too long, too deeply nested or of another version.
         """
-        if not isinstance(text, str):
-            if not isinstance(text, bytes | bytearray):
-                raise TypeError(f"text must be JSON in a str or bytes, got {show(text)}")
-            try:
-                text = text.decode()
-            except UnicodeDecodeError as error:
-                raise ValueError(f"malformed message: it is not UTF-8 ({error.reason})") from None
-        return cls._from_core(cls._parse(text))
+        return cls._from_core(cls._parse(json_text(text)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self.to_json() == other.to_json()
 
     def __hash__(self) -> int:
-        return hash(self.ticket)
+        return hash(self.to_json())
 
     def __reduce__(self) -> tuple[Callable[[str], Self], tuple[str]]:
         return type(self).from_json, (self.to_json(),)
 
 
-class Query(_Message):
+class Query(Message):
     """What a server asks of one person: a ticket, the model, ε and the current iterate.
 
     Examples
@@ -82,14 +71,13 @@ class Query(_Message):
     @staticmethod
     def _parse(text: str) -> _core.Query:
         query = _core.Query.from_json(text)
-        # A device may rely on `model` to see what is asked, so it must show the columns as sent.
-        spec = query.model
-        if _column_names(from_spec(spec)._spec()) != _column_names(spec):
-            raise ValueError(
-                "malformed query: numeric columns must come first and be all named or all "
-                "unnamed, and categories must be named"
-            )
+        check_columns("query", query.model)
         return query
+
+    @property
+    def ticket(self) -> str:
+        """The name that pairs a report with its query. It is good for one report."""
+        return self._message.ticket
 
     @property
     def model(self) -> Model:
@@ -115,8 +103,8 @@ class Query(_Message):
         return f"<Query {self.ticket!r}: {self.model!r}, epsilon={self.epsilon:g}>"
 
 
-class Report(_Message):
-    """One person's private answer to a `Query`: all that leaves the device.
+class Report(Message):
+    """One person's private answer to a `Query` or a `Round`: all that leaves the device.
 
     Examples
     --------
@@ -133,12 +121,57 @@ class Report(_Message):
     _message: _core.Report
 
     @property
+    def ticket(self) -> str:
+        """The query's ticket or, in a round, a random id by which a repeat can be told."""
+        return self._message.ticket
+
+    @property
+    def round(self) -> str | None:
+        """The id of the round that it answers, or None if it answers a query."""
+        return self._message.place[0] if self._message.place else None
+
+    @property
+    def question(self) -> int | None:
+        """Which of the round's questions it answers, counted from 0."""
+        return self._message.place[1] if self._message.place else None
+
+    @property
     def values(self) -> Array:
         """The mechanism's output."""
         return read_only(self._message.values)
 
     def __repr__(self) -> str:
         return f"<Report {self.ticket!r}: {show(self.values.tolist())}>"
+
+
+def json_text(text: object) -> str:
+    if isinstance(text, str):
+        return text
+    if not isinstance(text, bytes | bytearray):
+        raise TypeError(f"text must be JSON in a str or bytes, got {show(text)}")
+    try:
+        return text.decode()
+    except UnicodeDecodeError as error:
+        raise ValueError(f"malformed message: it is not UTF-8 ({error.reason})") from None
+
+
+def check_report(report: object) -> _core.Report:
+    if not isinstance(report, Report):
+        raise TypeError(
+            f"report must be a Report, got {type(report).__name__}: read JSON with Report.from_json"
+        )
+    return report._message
+
+
+def check_columns(message: str, spec: dict[str, Any], **options: object) -> None:
+    """A device may rely on `model` to see what is asked, so it must show the columns as sent."""
+    if "covariates" in spec and _column_names(from_spec(spec, **options)._spec()) != _column_names(
+        spec
+    ):
+        raise ValueError(
+            f"malformed {message}: numeric columns must come first and be all named or all "
+            "unnamed, and categories must be named"
+        )
 
 
 def _column_names(model: dict[str, Any]) -> list[str | None]:

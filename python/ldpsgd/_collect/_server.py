@@ -1,29 +1,32 @@
 """The analyst's side of a collection, which never sees a record."""
 
-from typing import Literal
+from typing import Unpack
 
 from .. import _core
-from .._models._catalogue import Custom, from_spec
+from .._models._catalogue import Custom, from_settings
 from .._models._model import Model
 from .._results import _result
 from .._results._result import Result
-from .._settings import PolynomialStep, estimation_settings
+from .._settings import ServerOptions, estimation_settings
 from .._support import _checks
 from .._support._checkpoint import Checkpointed
-from .._support._checks import Reals
-from ._messages import Query, Report
+from .._support._keywords import spell_out
+from ._messages import Query, Report, check_report
+from ._round import Round
+from ._tally import Tally
 
 
 class Server(Checkpointed):
     """Fits a model from private reports, which may come late, out of order, twice or never.
 
-    Every method is safe to call from several threads.
+    It asks in two ways: `query` makes a question for one person, and `open_round` publishes
+    questions for everyone at once. Every method is safe to call from several threads.
 
     Parameters
     ----------
     model : model
         Any but `Custom`, whose code cannot be sent to a client.
-    epsilon, mechanism, step, start, block_length
+    epsilon, **options
         As in `fit`.
     max_pending : int
         The most unanswered queries to remember. Past it the oldest expires, which bounds memory.
@@ -43,36 +46,27 @@ class Server(Checkpointed):
     _core_type = _core.Server
     _state: _core.Server
 
+    @spell_out
     def __init__(
         self,
         model: Model,
         *,
         epsilon: float,
-        mechanism: str = "auto",
-        step: Literal["auto"] | PolynomialStep = "auto",
-        start: float | Reals | None = None,
-        block_length: int | None = None,
         max_pending: int = 100_000,
+        **options: Unpack[ServerOptions],
     ) -> None:
         if isinstance(model, Custom):
             raise ValueError(
                 "a Server cannot take a Custom model, because a query carries no code: "
                 "use a built-in model, or fit or Stream"
             )
-        settings = estimation_settings(
-            model,
-            epsilon=epsilon,
-            mechanism=mechanism,
-            step=step,
-            start=start,
-            block_length=block_length,
-        )
+        settings = estimation_settings(model, epsilon=epsilon, **options)
         self._adopt(_core.Server(settings, _checks.integer("max_pending", max_pending)))
 
     @property
     def model(self) -> Model:
         """What is being estimated."""
-        return from_spec(self._state.settings["model"])
+        return from_settings(self._state.settings)
 
     @property
     def nobs(self) -> int:
@@ -83,26 +77,35 @@ class Server(Checkpointed):
         """A query for one person, under a new ticket."""
         return Query._from_core(self._state.query())
 
-    def update(self, report: Report) -> None:
-        """Count a report.
+    def open_round(self, *, people: int) -> Round:
+        """Plan a round from all that has come back so far. It is public, and the same for everyone.
+
+        Parameters
+        ----------
+        people : int
+            About how many will answer it. Its questions are designed for that number, and any
+            number may answer.
+        """
+        return Round._from_core(self._state.open_round(_checks.integer("people", people)))
+
+    def update(self, report: Report | Tally) -> None:
+        """Count a report, or the tally of any round that this server has opened.
 
         Raises
         ------
         ValueError
-            If its ticket is unknown, expired or used, or if the mechanism could not have produced
-            its values. Nothing is then changed.
+            If its ticket or round is unknown, if it has expired or was counted before, or if the
+            mechanism could not have produced its values. Nothing is then changed.
         """
-        if not isinstance(report, Report):
-            raise TypeError(
-                f"report must be a Report, got {type(report).__name__}: "
-                "read JSON with Report.from_json"
-            )
-        self._state.update(report._message)
+        if isinstance(report, Tally):
+            self._state.update_tally(report._state)
+        else:
+            self._state.update(check_report(report))
 
     def result(self) -> Result:
         """The fit from the reports so far. It costs no privacy, and the collection can go on."""
         result = Result._from_core(self._state.result(), self.model)
-        _result.warn(result, stacklevel=2)
+        _result.warn(result)
         return result
 
     def __repr__(self) -> str:

@@ -103,6 +103,10 @@ impl Tally {
         Ok(Self(sum.into()))
     }
 
+    fn has_sums_of(&self, py: Python<'_>, other: &Self) -> bool {
+        self.snapshot(py).has_sums_of(&other.snapshot(py))
+    }
+
     fn to_json(&self, py: Python<'_>) -> String {
         py.detach(|| lock(&self.0).to_json())
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::paper::PolynomialStep;
-use crate::model::{Access, ModelSpec};
+use crate::model::{Access, Model, ModelSpec};
 use crate::protocol::{Epsilon, MechanismSpec, Privacy};
 use crate::support::{Result, ensure, limits};
 
@@ -41,6 +41,15 @@ pub struct Spec {
     pub robust: bool,
 }
 
+/// The point that each person makes private.
+pub(super) struct Asked {
+    pub dim: usize,
+    /// Whether it is one number with two usual values, which suits randomized response.
+    pub is_binary: bool,
+    /// Whether a whole record always makes it ±1, so that it needs no rounding.
+    pub is_sign: bool,
+}
+
 impl Spec {
     /// The defaults: a self-tuning step and the mechanism of least variance.
     pub fn new(model: ModelSpec, epsilon: f64) -> Result<Self> {
@@ -70,6 +79,16 @@ impl Spec {
 
     pub(super) fn access(&self) -> Access {
         if self.public_covariates { Access::Public } else { Access::Private }
+    }
+
+    pub(super) fn asked_of_each(&self, model: &Model) -> Asked {
+        if !self.public_covariates {
+            let is_binary = model.is_sign();
+            return Asked { dim: model.dim(), is_binary, is_sign: is_binary && !self.robust };
+        }
+        let is_sign = model.tau().is_some();
+        let is_binary = is_sign || matches!(self.model, ModelSpec::LogisticRegression(_));
+        Asked { dim: 1, is_binary, is_sign }
     }
 
     /// Check all but the model and the mechanism, for a model with `dim` parameters.

@@ -7,6 +7,7 @@
 //! ```
 
 mod clipping;
+mod deal;
 mod decoder;
 mod mechanism;
 pub(crate) mod messages;
@@ -18,4 +19,5 @@ pub(crate) use decoder::Decoder;
 pub(crate) use mechanism::Batch;
 pub use mechanism::{Epsilon, Mechanism, MechanismKind, MechanismSpec, Point, Privacy, Report};
 pub(crate) use round::{Ask, Question, Round};
+pub(crate) use tally::Hands;
 pub use tally::Tally;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::deal::Deal;
 use super::{Clipping, Mechanism};
 use crate::model::Model;
 use crate::support::random::Draw;
@@ -58,6 +59,7 @@ pub(crate) struct Round {
     asks: Vec<Ask>,
     /// The running sums of the shares.
     ends: Vec<u64>,
+    deal: Deal,
 }
 
 impl Round {
@@ -67,8 +69,9 @@ impl Round {
             *sum += ask.share;
             Some(*sum)
         };
-        let ends = asks.iter().scan(0, running_sum).collect();
-        Self { models, mechanism, clipping: None, asks, ends }
+        let ends: Vec<u64> = asks.iter().scan(0, running_sum).collect();
+        let deal = Deal::new(ends[asks.len() - 1], asks.len() as u64);
+        Self { models, mechanism, clipping: None, asks, ends, deal }
     }
 
     pub fn with_clipping(self, clipping: Option<Clipping>) -> Self {
@@ -99,11 +102,9 @@ impl Round {
 
     /// How many of some people each question gets, for a simulation that draws only their sums.
     pub fn shares_of(&self, people: u64) -> impl Iterator<Item = u64> {
-        let (turns, rest) = (people / self.size(), people % self.size());
-        let share = move |(ask, end): (&Ask, &u64)| {
-            turns * ask.share + rest.saturating_sub(end - ask.share).min(ask.share)
-        };
-        self.asks.iter().zip(&self.ends).map(share)
+        let size = u128::from(self.size());
+        let up_to = move |place: u64| (u128::from(place) * u128::from(people) / size) as u64;
+        self.asks.iter().zip(&self.ends).map(move |(ask, &end)| up_to(end) - up_to(end - ask.share))
     }
 
     /// With the shares laid end to end: the question at a place, and how many places it has left.
@@ -114,9 +115,10 @@ impl Round {
     }
 
     /// The question of the person who comes after `dealt` others, and how many in a row get it.
-    /// While reports are slow to come, the deal starts over.
     #[inline(always)]
     pub fn deal(&self, dealt: u64) -> (usize, u64) {
-        self.at_place(dealt % self.size())
+        let (place, in_hand) = self.deal.place(dealt);
+        let (question, left) = self.at_place(place);
+        (question, left.min(in_hand))
     }
 }

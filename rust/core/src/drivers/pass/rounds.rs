@@ -5,22 +5,26 @@ use std::ops::Range;
 use crate::analyst::Plan;
 use crate::analyst::adaptive::Collection;
 use crate::person::Respondents;
-use crate::protocol::{Point, Report};
+use crate::protocol::{Hands, Point, Report};
 use crate::support::simd::{Lanes, PAGE};
 
 /// Room for a page's questions and reports.
 pub(super) struct Table {
     theta: Vec<Lanes<PAGE>>,
     reports: Report<PAGE>,
-    /// Each question in the page, and the lanes that got it.
-    hands: Vec<(usize, Range<usize>)>,
+    hands: Hands,
     /// The round and the question whose θ is in every lane, if there is one.
     filled_with: Option<(usize, usize)>,
 }
 
 impl Table {
     pub fn new() -> Self {
-        Self { theta: Vec::new(), reports: Report::blank(0), hands: Vec::new(), filled_with: None }
+        Self {
+            theta: Vec::new(),
+            reports: Report::blank(0),
+            hands: Hands::default(),
+            filled_with: None,
+        }
     }
 
     /// All lanes are computed for each round in the page, and only the round's own are used.
@@ -44,16 +48,17 @@ impl Table {
 
             // The levels of a quantile differ only in how a missing record answers, and none is
             // missing here. So one question stands for all, each at its own θ.
-            let question = collection.round.question(self.hands[0].0);
+            let question = collection.round.question(self.hands.dealt[0].0);
             page.find_points(&question, &self.theta);
             let draws = &page.draws[plan.draws_of(question.mechanism)];
             question.mechanism.report(&page.point, draws, &mut self.reports);
 
             let signs = question.mechanism.signs();
-            let tally = collection.tally_mut(collection.latest());
-            for (question, lanes) in self.hands.drain(..) {
-                tally.add_page(question, &self.reports, lanes, signs);
-            }
+            collection.tally_mut(collection.latest()).add_page(
+                &mut self.hands,
+                &self.reports,
+                signs,
+            );
             collection.advance_if_full(plan);
         }
     }
@@ -73,7 +78,7 @@ impl Table {
                 self.filled_with = (hand.len() == PAGE).then_some(asked);
             }
             lanes.start = hand.end;
-            self.hands.push((question, hand));
+            self.hands.dealt.push((question, hand));
         }
     }
 }

@@ -54,6 +54,11 @@ impl RoundTally {
         self.sums.count()
     }
 
+    /// Whether another tally has the same round and the same sums, wherever it was filled.
+    pub fn has_sums_of(&self, other: &Self) -> bool {
+        self.round == other.round && self.rounded() == other.rounded()
+    }
+
     /// The sums, rounded once.
     pub(crate) fn rounded(&self) -> Tally {
         self.sums.rounded()

@@ -1,11 +1,11 @@
 //! The sums of a round's reports: all that the analyst keeps of them.
 
 mod check;
+mod page;
 
-use std::ops::Range;
+pub(crate) use page::Hands;
 
 use super::{Report, Round};
-use crate::support::simd::{PAGE, lanes, page_sum};
 use crate::support::{ExactSum, limits};
 
 /// A running sum. A float is exact for signs, and depends on nothing but the order of its terms.
@@ -146,40 +146,6 @@ impl<S: Sum> Tally<S> {
 }
 
 impl Tally {
-    /// Add the answers in some lanes of a page. `signs` is [`Mechanism::signs`](super::Mechanism).
-    #[inline(always)]
-    pub(crate) fn add_page(
-        &mut self,
-        question: usize,
-        reports: &Report<PAGE>,
-        people: Range<usize>,
-        signs: Option<usize>,
-    ) {
-        /// Fewer people are quicker to add singly.
-        const FEW: usize = 8;
-        // Other sums than those of signs are rounded, so they are added in order.
-        let Some(signs) = signs.filter(|_| people.len() >= FEW) else {
-            for lane in people {
-                self.add_lane(question, reports, lane);
-            }
-            return;
-        };
-        let (sums, squares) = self.enter(question, people.len() as u64, reports.len());
-        let (start, end) = (people.start as i32, people.end as i32);
-        let is_in = lanes!(PAGE, |i| f64::from(start <= i as i32 && (i as i32) < end));
-        for (j, (sum, z)) in sums.iter_mut().zip(reports.iter()).enumerate() {
-            let z = lanes!(PAGE, |i| z[i] * is_in[i]);
-            *sum += page_sum(&z);
-            if squares.is_empty() {
-                continue;
-            }
-            // One sign has no products with others.
-            for k in if signs == 1 { j } else { 0 }..j + 1 {
-                squares[j * (j + 1) / 2 + k] += page_sum(&lanes!(PAGE, |i| z[i] * reports[k][i]));
-            }
-        }
-    }
-
     /// Add simulated answers in signs, of which `positive` are +1 in each coordinate. With several
     /// coordinates the question must keep no squares.
     pub(crate) fn add_signs(&mut self, question: usize, people: u64, positive: &[u64]) {
