@@ -23,7 +23,8 @@ test: build .venv/group-test
 
 # Needs Debian's chromium, chromium-driver, eslint and node-typescript, which .ci/run installs.
 test-browser: build .venv/group-browser
-	eslint --max-warnings 0 --config tests/web/browser/eslint.json python/ldpsgd/web docs/examples
+	NODE_PATH=/usr/share/nodejs eslint --format unix --max-warnings 0 \
+		--config tests/web/browser/eslint.json python/ldpsgd/web docs/examples
 	tsc --project tests/web/browser
 	$(BIN)/python -m pytest tests/web/browser/test_*.py
 
@@ -42,7 +43,7 @@ bench: build .venv/group-bench
 
 # Needs wrk.
 bench-web: build .venv/group-bench
-	$(BIN)/python benches/collector.py $(ARGS)
+	$(BIN)/python -m benches.collector $(ARGS)
 
 calibration: build .venv/group-bench
 	$(BIN)/python benches/calibration.py $(ARGS)

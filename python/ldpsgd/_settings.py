@@ -128,8 +128,8 @@ class ServerOptions(TypedDict, total=False):
         Option(
             None,
             _start,
-            "The first iterate, which must not come from the data. None is the middle of the "
-            "bounds, or zero under PolynomialStep.",
+            "Where the search begins, which must not come from the data. None leaves that to the "
+            "bounds, and is zero under PolynomialStep.",
         ),
     ]
     block_length: Annotated[

@@ -283,6 +283,8 @@ class Result:
         estimates, intervals = self.params[picked], self.conf_int(confidence_level=level)[picked]
         if kind == "coefficients":
             return _plots.coefficients(ax, names, estimates, intervals, level, self.warnings)
+        # Such an interval is the whole of the bounds, and comes from no replicates.
+        intervals[np.isinf(self.bse[picked])] = -math.inf, math.inf
         replicates = self._fit.replicates(N_RESAMPLES, "uniform", _checks.resampling_seed(None))
         return _plots.bootstrap(
             ax, names, estimates, replicates[picked], intervals, level, self.warnings
@@ -308,7 +310,7 @@ class Result:
         return _restore, (self._fit.to_bytes(),)
 
 
-def warn(result: Result, stacklevel: int = 0) -> None:
+def warn(result: Result) -> None:
     """Raise the result's warnings."""
     for reason in result.warnings:
         _warn.warn(reason, InferenceWarning)
