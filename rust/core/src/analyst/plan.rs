@@ -38,15 +38,16 @@ impl Plan {
         let models = spec.model.models(spec.access())?;
         let (names, first) = (spec.model.parameter_names()?, &models[0]);
         spec.check_options(names.len())?;
+        let asked = spec.asked_of_each(first);
         let name = resolved.unwrap_or(match spec.mechanism {
             _ if spec.privacy == Privacy::Central => MechanismSpec::Laplace,
             // On a sign it beats Laplace noise at every ε, although its worst case does not.
-            MechanismSpec::Auto | MechanismSpec::Bins if first.is_sign() => {
+            MechanismSpec::Auto | MechanismSpec::Bins if asked.is_binary => {
                 MechanismSpec::RandomizedResponse
             }
             name => name,
         });
-        let mechanism = Mechanism::resolve(name, spec.epsilon, first.dim())?;
+        let mechanism = Mechanism::resolve(name, spec.epsilon, asked.dim)?;
         let may_use_bins = matches!(spec.model, ModelSpec::Quantile(_))
             && (spec.step, spec.batch_size, spec.privacy) == (None, 1, Privacy::Local)
             && match spec.mechanism {
@@ -56,7 +57,7 @@ impl Plan {
         let bins = || Mechanism::resolve(MechanismSpec::Bins, spec.epsilon, models.len());
         let bins = may_use_bins.then(bins).transpose()?;
 
-        let mut draws = mechanism.draws(first.is_sign() && !spec.robust);
+        let mut draws = mechanism.draws(asked.is_sign);
         let own = draws.len();
         draws.extend(bins.iter().flat_map(|bins| bins.draws(true)));
         let ranges_of_draws = [0..own, own..draws.len()];
