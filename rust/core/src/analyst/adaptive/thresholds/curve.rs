@@ -8,6 +8,8 @@
 //! so values that follow the clock move aₖ alone. The mean a of the aₖ weighs each round by its
 //! people, so the root -a/b₁ is the quantile of everyone who answered.
 
+use std::array;
+
 use super::guide::{Guide, Shape};
 use super::{Answer, Role};
 
@@ -75,6 +77,8 @@ struct RoundSums {
     /// Σ trust and Σ trust·weight, which give the residuals' expected sum of squares.
     trust: f64,
     weighted_trust: f64,
+    /// Σ 1/(n·σ²), about the excess kurtosis of rare bits that have little noise.
+    kurtosis: f64,
 }
 
 fn nearness(answer: &Answer) -> f64 {
@@ -104,6 +108,7 @@ impl RoundSums {
             all.near_variance += near * nearness(answer) * trust;
             all.trust += trust;
             all.weighted_trust += trust * weight;
+            all.kurtosis += weight / (answer.people * answer.people);
         }
         all
     }
@@ -141,15 +146,15 @@ impl Pooled {
                 all.means[i] += scaling * round.near_sums[i];
                 for j in i..means.len() {
                     all.within[i][j] += fading * (round.products[i][j] - mean * round.sums[j]);
-                    all.within[j][i] = all.within[i][j];
                 }
             }
             let degrees_of_freedom = round.trust - round.weighted_trust / round.weight;
             all.information += round.weight;
             all.mean_variance += scaling * scaling * round.near_variance;
             all.noise_mean += fading * degrees_of_freedom;
-            all.noise_variance += 2.0 * fading * fading * degrees_of_freedom;
+            all.noise_variance += fading * fading * (2.0 * degrees_of_freedom + round.kurtosis);
         }
+        all.within = array::from_fn(|i| array::from_fn(|j| all.within[i.min(j)][i.max(j)]));
         all.means = all.means.map(|sum| sum / all.information);
         all.mean_variance /= all.information * all.information;
         (all.within[SLOPE][SLOPE] > 0.0).then_some(all)

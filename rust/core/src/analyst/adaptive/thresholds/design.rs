@@ -7,8 +7,10 @@ use crate::support::limits;
 
 /// The first rounds have this much information for each level.
 const FIRST_INFORMATION: f64 = 20.0;
-/// Later rounds have this share of all the people so far.
+/// Later rounds have this share of all the people so far, or twice that until `EARLY` times as many
+/// have answered as in the first.
 const GROWTH: f64 = 0.15;
+const EARLY: f64 = 100.0;
 /// The fewest and the most steps for one level in a round of the rule's own choosing.
 const STEPS: [f64; 2] = [7.0, 1e9];
 /// The most searching fans in such a round, and in one whose people are given.
@@ -70,17 +72,12 @@ impl Design {
 }
 
 impl Thresholds {
-    /// How many steps of the next round answer for each level.
-    fn steps_per_level(&self, history: &History, uses_bins: bool, people: Option<u64>) -> f64 {
+    /// The steps of a first round, for each level.
+    fn first_steps(&self, uses_bins: bool) -> f64 {
         let count = self.levels.len();
-        let ways = if uses_bins { 1.0 } else { count as f64 };
-        if let Some(people) = people {
-            return (people as f64 / ways).max(STEPS[0]);
-        }
-        let variance =
-            (0..count).map(|rank| self.variance(rank, uses_bins)).sum::<f64>() / count as f64;
-        let first = FIRST_INFORMATION * variance / self.channel(0, uses_bins).batch_size;
-        first.clamp(STEPS[0], STEPS[1]).max(GROWTH * history.count() as f64 / ways)
+        let variances: f64 = (0..count).map(|rank| self.variance(rank, uses_bins)).sum();
+        let people = FIRST_INFORMATION * variances / count as f64;
+        (people / self.channel(0, uses_bins).batch_size).clamp(STEPS[0], STEPS[1])
     }
 
     /// Let each level learn from its answers, and design the next round.
@@ -91,18 +88,29 @@ impl Thresholds {
         people: Option<u64>,
     ) -> Design {
         let count = self.levels.len();
-        let steps = self.steps_per_level(history, uses_bins, people);
-        let past = history.count() as f64 / if uses_bins { 1.0 } else { count as f64 };
+        let ways = if uses_bins { 1.0 } else { count as f64 };
+        let (first, past) = (self.first_steps(uses_bins), history.count() as f64 / ways);
+        let is_early = past < EARLY * first;
+        let steps = match people {
+            Some(people) => (people as f64 / ways).max(STEPS[0]),
+            None => first.max(past * if is_early { 2.0 * GROWTH } else { GROWTH }),
+        };
+        // Later rounds are short so that a cycle can be told from a trend. The centre can stay for two.
+        let stays = people.is_none() && !is_early && self.designs.len() % 2 == 1;
         let rounds = history.tallies.iter().filter(|tally| tally.count() > 0).count();
 
         let mut fans =
             (FANS_FOR_BLOCKS * steps / (past + steps)).min(steps / STEPS_PER_FAN) as usize;
         let mut lessons = Vec::with_capacity(count);
         for rank in 0..count {
-            let answers = self.answers(rank, history);
-            let cells = self.levels[rank].learn(&answers);
             let batch_size = self.channel(rank, uses_bins).batch_size;
             let information = steps * batch_size / self.variance(rank, uses_bins);
+            if stays && !self.levels[rank].is_searching {
+                lessons.push((None, 2.0 * information));
+                continue;
+            }
+            let answers = self.answers(rank, history);
+            let cells = self.levels[rank].learn(&answers);
             if cells.is_some() {
                 let most =
                     MOST_FANS[usize::from(people.is_some())].min((steps / STEPS[0]) as usize);

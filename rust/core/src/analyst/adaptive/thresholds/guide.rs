@@ -4,7 +4,7 @@ use crate::support::limits;
 use crate::support::special::{normal_density, normal_quantile};
 
 /// Answers count up to this many trust radii from the centre.
-const REACH: f64 = 2.3;
+const REACH: f64 = 2.2;
 /// Toward a heavy tail the position levels off. So a threshold is never taken to be nearer than
 /// this share of its plain distance.
 const LEAST_POSITION: f64 = 0.7;
@@ -14,12 +14,15 @@ const LEAST_POSITION: f64 = 0.7;
 pub(super) struct Shape {
     pub normal_score: f64,
     pub density: f64,
+    /// The smaller of τ and 1 - τ.
+    pub tail: f64,
 }
 
 impl Shape {
     pub fn new(tau: f64) -> Self {
-        let normal_score = normal_quantile(tau.clamp(1e-12, 1.0 - 1e-12));
-        Self { normal_score, density: normal_density(normal_score) }
+        let tau = tau.clamp(1e-12, 1.0 - 1e-12);
+        let normal_score = normal_quantile(tau);
+        Self { normal_score, density: normal_density(normal_score), tail: tau.min(1.0 - tau) }
     }
 
     /// The normal law has 0.5 times its score, and heavier tails have more.

@@ -9,6 +9,8 @@ use crate::support::special::normal_cdf;
 
 /// The first trust radius. It halves whenever F proves not to be smooth that far.
 const RADIUS: f64 = 0.45;
+/// Over it F rises by at most this share of the tail, since the values may end there.
+const OF_TAIL: f64 = 0.65;
 /// The radius is no smaller than this many standard errors.
 const LEAST_RADIUS: f64 = 3.0;
 /// The search's 2Δ, as a multiple of the rise of F over the radius.
@@ -35,10 +37,15 @@ const NEAR: f64 = 5.5;
 const CENTRE_ERRORS: f64 = 2.0;
 /// Far probes lie this many times as far, and within this share of the radius.
 const FAR: [f64; 2] = [4.0, 0.7];
-/// Shares, next to 1 for each near probe. The centre's grows with the probes' position, because
-/// curvature biases wide probes.
+/// Shares, next to 1 for each near probe.
 const FAR_SHARE: f64 = 0.15;
 const SEARCH_CENTRE_SHARE: f64 = 1.5;
+
+fn first_radius(shape: &Shape) -> f64 {
+    RADIUS.min(OF_TAIL * shape.tail / shape.density)
+}
+
+/// It grows with the near probes' position, because curvature biases wide probes.
 fn centre_share(position: f64) -> f64 {
     (0.1 + 20.0 * position).min(4.0)
 }
@@ -75,13 +82,14 @@ struct Search<'a> {
 impl Level {
     pub(super) fn new(tau: f64, prior: Prior) -> Self {
         let shape = Shape::new(tau);
-        let guide = Guide { centre: 0.0, scale: 1.0, bend: 0.0, radius: RADIUS, information: 0.0 };
+        let radius = first_radius(&shape);
+        let guide = Guide { centre: 0.0, scale: 1.0, bend: 0.0, radius, information: 0.0 };
         Self { tau, shape, prior, guide, is_searching: true }
     }
 
     /// The rise of F over the first trust radius.
     pub(super) fn first_rise(&self) -> f64 {
-        RADIUS * self.shape.density
+        first_radius(&self.shape) * self.shape.density
     }
 
     fn rise(&self) -> f64 {

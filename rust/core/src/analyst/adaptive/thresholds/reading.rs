@@ -41,9 +41,7 @@ struct Stretch {
 impl Reading {
     /// `level` is the state when the last round was planned, which these answers may postdate.
     pub fn new(rule: &Thresholds, rank: usize, mut level: Level, answers: &[Answer]) -> Self {
-        // The first pass moves the guide to the latest answers, and the second settles it there.
         if level.learn(answers).is_none()
-            && level.learn(answers).is_none()
             && let Some(curve) = level.curve(answers)
         {
             return Self::of_curve(&level, &curve, answers);
