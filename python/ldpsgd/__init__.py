@@ -21,6 +21,7 @@ from ._models import (
 from ._models._model import Model
 from ._results._bootstrap import BootstrapResult, block_bootstrap
 from ._results._hypothesis import TTest, WaldTest
+from ._results._path import AveragedPath
 from ._results._result import InferenceWarning, Result
 from ._results._summary import Summary
 from ._settings import PolynomialStep
@@ -29,6 +30,7 @@ from ._simulation._simulate import simulate
 from ._simulation._study import Study
 
 __all__ = [
+    "AveragedPath",
     "BootstrapResult",
     "Client",
     "Custom",

@@ -31,19 +31,21 @@ twenty times a second with the number of people processed so far, or of a bootst
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self, TypeAlias, final
+from typing import Any, Protocol, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Array: TypeAlias = NDArray[np.float64]
 _Spec: TypeAlias = Mapping[str, Any]
-_Gradient: TypeAlias = Callable[[list[float], int], Sequence[float]]
+_Outcomes: TypeAlias = tuple[_Array, _Array, NDArray[np.bool_]]
+_Path: TypeAlias = tuple[NDArray[np.int64], _Array]
 _Progress: TypeAlias = Callable[[int], object]
 
 __all__ = [
     "Client",
     "Fit",
+    "OwnRuns",
     "Query",
     "Report",
     "Round",
@@ -54,6 +56,7 @@ __all__ = [
     "block_bootstrap",
     "check_law",
     "check_settings",
+    "draw",
     "fit",
     "mechanism_constants",
     "mechanism_variance",
@@ -65,11 +68,19 @@ __all__ = [
     "seeded_draws",
     "simd_levels",
     "simulate",
+    "simulate_with_paths",
     "t_critical",
     "truth",
 ]
 
 __version__: str
+
+class _Gradient(Protocol):
+    @property
+    def vectorized(self) -> bool:
+        """Whether to call `of_rows`."""
+    def __call__(self, theta: list[float], row: int, /) -> Sequence[float]: ...
+    def of_rows(self, theta: _Array, rows: NDArray[np.intp], /) -> _Array: ...
 
 def parameter_names(model: _Spec) -> list[str]: ...
 def check_settings(settings: _Spec) -> None: ...
@@ -118,6 +129,8 @@ class Fit:
         """Test r @ params = q: the effect, its standard error, the p-value and the df."""
     def predict(self, columns: Sequence[_Array], rows: int, confidence_level: float) -> _Array:
         """(rows, 3): prediction, low, high, from the covariates' columns. Regressions only."""
+    def path(self) -> _Path:
+        """The steps (k,) and the running means there (k, d). Only under the paper's rule."""
     def trace(self, confidence_level: float) -> list[_Array]:
         """For each parameter, (k, 4): people so far, and the estimate, low and high there."""
     def to_bytes(self) -> bytes: ...
@@ -132,8 +145,8 @@ def block_bootstrap(
     seed: bytes,
     threads: int | None,
     progress: _Progress | None,
-) -> tuple[_Array, _Array, _Array, int]:
-    """The path's mean (d,), standard errors (d,), replicates (d, n_resamples), block length."""
+) -> tuple[_Array, _Array, _Array, int, list[str]]:
+    """Mean (d,), standard errors (d,), replicates (d, n_resamples), block length, warnings."""
 
 def percentile_interval(params: Sequence[float], replicates: _Array, level: float) -> _Array: ...
 def multipliers(blocks: int, n_resamples: int, multiplier: str, seed: bytes, part: int) -> _Array:
@@ -284,6 +297,34 @@ def simulate(
     progress: _Progress | None,
 ) -> tuple[_Array, _Array, NDArray[np.bool_]]:
     """Runs first..first+count: estimates (count, d), intervals (count, methods, d, 2), warned."""
+
+def simulate_with_paths(
+    study: _Spec,
+    columns: Sequence[_Array],
+    seed: bytes,
+    first: int,
+    count: int,
+    threads: int | None,
+    progress: _Progress | None,
+) -> tuple[_Outcomes, list[_Path]]: ...
+def draw(law: _Spec, seed: bytes, values: _Array) -> None:
+    """Fill `values` with independent draws."""
+
+@final
+class OwnRuns:
+    """Runs first..first+count, in which Python takes a turn. The core's `OwnRuns` says how.
+
+    `own` is {"variance": of a mechanism's report, "keeps_paths": bool, "perturbed": interval}.
+    """
+
+    def __new__(cls, study: _Spec, own: _Spec, seed: bytes, first: int, count: int) -> Self: ...
+    def feed(self, columns: Sequence[_Array]) -> None: ...
+    def ask(self, most: int) -> _Array: ...
+    def take_gradients(self, gradients: _Array) -> None: ...
+    def take_records(self, columns: Sequence[_Array]) -> None: ...
+    def points(self) -> _Array: ...
+    def answer(self, reports: _Array | None) -> None: ...
+    def finish(self) -> tuple[_Outcomes, list[_Path]]: ...
 
 def simd_levels() -> list[str]:
     """The instruction sets that this machine can run, the widest last."""

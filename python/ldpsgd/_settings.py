@@ -10,6 +10,7 @@ from ._models._model import Regression, check_model
 from ._support import _checks, _keywords, _labels
 from ._support._checks import Reals, Rng, one_of, show
 from ._support._keywords import Option
+from ._support._user_code import OwnMechanism
 from ._support._warn import warn
 
 MechanismName: TypeAlias = Literal[
@@ -21,6 +22,8 @@ Mechanism: TypeAlias = (
     | mechanisms.Laplace
     | mechanisms.OneBit
     | mechanisms.Cube
+    # Only a simulation takes one of the user's own.
+    | OwnMechanism
 )
 Privacy: TypeAlias = Literal["local", "central"]
 Method: TypeAlias = Literal["block_bootstrap", "batch_means", "self_normalized", "plugin", "exact"]

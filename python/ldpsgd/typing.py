@@ -18,9 +18,13 @@ from ._settings import (
     Step,
     StudyOptions,
 )
+from ._simulation._job import IntervalFunction
+from ._simulation._methods import StudyMethod
 from ._support._checkpoint import FilePath
 from ._support._checks import Array, Reals, Rng
 from ._support._progress import Progress
+from ._support._user_code import OwnMechanism
+from .populations._scipy import FrozenLaw
 
 __all__ = [
     "Array",
@@ -28,14 +32,17 @@ __all__ = [
     "Categories",
     "FilePath",
     "FitOptions",
+    "FrozenLaw",
     "Gradient",
     "Hypothesis",
+    "IntervalFunction",
     "IntervalOptions",
     "Level",
     "Mechanism",
     "Method",
     "Multiplier",
     "NanPolicy",
+    "OwnMechanism",
     "PlotKind",
     "Privacy",
     "Progress",
@@ -44,6 +51,7 @@ __all__ = [
     "Selection",
     "ServerOptions",
     "Step",
+    "StudyMethod",
     "StudyOptions",
     "XBounds",
 ]

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -77,3 +78,57 @@ def test_it_is_immutable_also_after_pickling():
 def test_errors(path, options, message):
     with pytest.raises(ValueError, match=message):
         ld.block_bootstrap(path, **options)
+
+
+@pytest.mark.parametrize("blocks", [2, 5, 10, 19])
+def test_few_blocks_cover_as_often_as_they_say(blocks):
+    paths = 2000
+    columns = np.random.default_rng(blocks).normal(size=(4 * blocks, paths))
+    # Each of twenty calls has its own multipliers, so that their errors average out.
+    with warnings.catch_warnings(action="ignore"):
+        results = [
+            ld.block_bootstrap(some, block_length=4, n_resamples=1999, rng=seed)
+            for seed, some in enumerate(np.hsplit(columns, 20))
+        ]
+    low, high = np.vstack([result.conf_int() for result in results]).T
+    # The multipliers are not normal, which moves the level by under 0.01. False alarms: 1e-5.
+    least, most = stats.binom.ppf([5e-6, 1 - 5e-6], paths, [0.94, 0.96])
+    assert least <= np.sum((low < 0) & (high > 0)) <= most
+
+
+NOISE = np.random.default_rng(1).normal(size=(5000, 3))
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ([NOISE[0]] * 5000, r"never moves.*\.copy\(\)"),
+        (np.c_[NOISE, np.full(5000, 0.1)], "coordinate 3 never moves"),
+        (NOISE.T[:, :2000], "3 iterates of 2000 parameters.*transpose"),
+        (NOISE.cumsum(axis=0), "strongly correlated"),
+        (
+            NOISE.cumsum(axis=0) / np.arange(1, 5001)[:, None]
+            + 1 / np.arange(1, 5001)[:, None] ** 0.2,
+            "running means",
+        ),
+        (np.linspace(1, 0, 500), "still travelling"),
+    ],
+    ids=["one array", "frozen", "on its side", "random walk", "running means", "drift"],
+)
+def test_a_path_that_cannot_cover_warns(path, message):
+    with pytest.warns(ld.InferenceWarning, match=message) as caught:
+        result = ld.block_bootstrap(path, n_resamples=99)
+    assert pickle.loads(pickle.dumps(result)).warnings == [str(each.message) for each in caught]
+    assert {each.filename for each in caught} == {__file__}
+
+
+@pytest.mark.parametrize("shape", [(1, 2000), (3, 20_000)])
+def test_a_refusal_of_a_path_on_its_side_says_so(shape):
+    with pytest.raises(ValueError, match="transpose"):
+        ld.block_bootstrap(np.zeros(shape))
+
+
+@pytest.mark.parametrize("shape", [(100, 1), (5000, 3), (3000, 500)])
+def test_a_sound_path_does_not_warn(shape):
+    path = np.random.default_rng(2).normal(size=shape)
+    assert ld.block_bootstrap(path, n_resamples=99).warnings == []

@@ -5,6 +5,8 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import integrate, optimize, special, stats
 
@@ -50,6 +52,59 @@ def values_of(population):
 @each_law
 def test_draws_follow_the_law(law, reference):
     assert stats.kstest(values_of(law), reference.cdf).pvalue > ALPHA
+
+
+@each_law
+def test_samples_follow_the_law(law, reference):
+    values = law.sample(20_001, rng=0)
+    assert stats.kstest(values, reference.cdf).pvalue > ALPHA
+    assert np.array_equal(values, law.sample(20_001, rng=0))
+    assert not np.array_equal(law.sample(5), law.sample(5))
+
+
+@each_law
+def test_a_scipy_law_has_the_truth_of_the_built_in_one(law, reference):
+    low, median, high = reference.ppf([0.2, 0.5, 0.95])
+    spread = high - low
+    for model in [
+        ld.Quantile([0.001, 0.9]),
+        ld.Quantile([0.1, 0.9], resolution=spread),
+        ld.Mean(bounds=(low, high)),
+        ld.Mean(bounds=(high, high + spread)),
+        ld.Mean(bounds=(median - 1e4 * spread, median + 3e4 * spread)),
+    ]:
+        assert truth(model, reference) == pytest.approx(truth(model, law), 1e-8, 1e-5 * spread)
+
+
+def test_samples_of_a_design():
+    X, y = P.Linear([3, 2, -1], covariates=[P.Uniform(1, 2), P.Exponential()]).sample(5000, rng=0)
+    columns, laws = [*X.T, y - 3 - X @ [2, -1]], [stats.uniform(1), stats.expon(), stats.norm()]
+    for j, law in enumerate(laws):
+        assert stats.kstest(columns[j], law.cdf).pvalue > ALPHA
+        assert stats.spearmanr(columns[j], columns[j - 1]).pvalue > ALPHA
+    X, y = P.Logistic([-1, 2], covariates=P.Uniform(0.99, 1.01)).sample(5000, rng=0)
+    assert stats.binomtest(int(y.sum()), len(y), special.expit(1)).pvalue > ALPHA
+
+
+@pytest.mark.parametrize(
+    "table",
+    [dict, pd.DataFrame, pl.DataFrame, pa.table, lambda columns: np.c_[columns["a"]]],
+    ids=["dict", "pandas", "polars", "arrow", "numpy"],
+)
+@pytest.mark.parametrize("column", [list, np.array, pd.Series, pl.Series, pa.array])
+def test_a_sample_of_rows_keeps_their_form_and_their_pairs(table, column):
+    people = P.Empirical(table({"a": [1, 2, 3]}), column([10, 20, 30]))
+    X, y = people.sample(50, rng=0)
+    assert (type(X), type(y)) == (type(people.x), type(people.y))
+    a = X[:, 0] if isinstance(X, np.ndarray) else np.asarray(X["a"])
+    assert (set(a), np.asarray(y).tolist()) == ({1, 2, 3}, (10 * a).tolist())
+
+
+def test_a_sampler_is_given_the_generator():
+    people = P.Sampler(lambda rng, size: rng.random(size), truth=0.5)
+    assert np.array_equal(
+        people.sample(3, rng=np.random.default_rng(1)), np.random.default_rng(1).random(3)
+    )
 
 
 def test_the_comparison_sees_a_wrong_law():
@@ -210,6 +265,11 @@ def test_populations_are_immutable_values(population):
         (lambda: P.Linear([0, 1], noise=stats.norm()), TypeError, "noise must be a distribution"),
         (lambda: P.Logistic([0, 1], covariates=[1]), TypeError, r"covariates\[0\] must be a dist"),
         (lambda: P.Logistic([0], covariates=[P.Normal()]), ValueError, "each of the 0 slope"),
+        (lambda: P.Sampler([1], truth=0), TypeError, r"draw must be a function of \(rng, size\)"),
+        (lambda: P.Sampler(max, truth=None), TypeError, "truth must be a finite number"),
+        (lambda: P.Normal().sample(-1), ValueError, "size must be an integer of at least 0"),
+        (lambda: P.Normal().sample(10**15), ValueError, "size must be .*at most"),
+        (lambda: P.Empirical([]).sample(1), ValueError, "no rows"),
         (lambda: P.Empirical(3), TypeError, "x must be an array"),
         (lambda: P.Empirical(np.ones((3, 2))), ValueError, "x must be one column"),
         (lambda: P.Empirical([1], truth=math.nan), ValueError, "truth must hold finite numbers"),

@@ -22,8 +22,8 @@ VALID = {
 }
 WRONG_TYPES = [
     ({"model": ld.Quantile}, "model must be a model such as"),
-    ({"model": ld.Custom(lambda theta, x: theta, dim=1, bound=1)}, "call fit in a loop"),
-    ({"population": stats.norm()}, "population must be one of ldpsgd.populations"),
+    ({"population": stats.poisson(3)}, r"frozen continuous.*Sampler\(draw"),
+    ({"mechanism": object()}, "mechanism must be a name, or an object with the methods"),
     ({"population": P.Normal}, "population must be one of ldpsgd.populations"),
     ({"population": [1, 2]}, r"Empirical\(x\), got \[1, 2\]"),
     ({"n": "1000"}, "n must be an integer of at least 1, got '1000'"),
@@ -50,7 +50,8 @@ WRONG_VALUES = [
     ({"methods": ["plugin"] * 2}, "each once"),
     ({"methods": "bootstrap"}, "methods must be one of .*got 'bootstrap'"),
     ({"methods": "batch_means"}, "batch_means.*PolynomialStep"),
-    ({"methods": "plugin", "step": PAPER}, "plugin.*auto"),
+    ({"rounds": 1001}, "rounds must be between 1 and 1000, got 1001"),
+    ({"rounds": 3, "step": PAPER}, "rounds need step='auto'"),
     ({"nan_policy": "drop"}, "nan_policy must be one of 'raise', 'omit', got 'drop'"),
     ({"model": REGRESSION}, r"the model has 1 covariate\(s\), but the population has 0"),
     ({"population": P.Linear([0, 1])}, r"the model has 0 covariate\(s\), but the population has 1"),
@@ -67,7 +68,7 @@ OPTIONS = [
     *VALID,
     *["mechanism", "step", "start", "batch_size", "privacy", "block_length", "nan_policy"],
     *["methods", "confidence_level", "n_resamples", "multiplier", "simultaneous", "rng"],
-    *["threads", "executor", "progress"],
+    *["threads", "executor", "progress", "rounds", "server", "anytime"],
 ]
 HOSTILE = [
     *[-1, 0, 2**63 - 1, 2**64, -(2**64), 10**5000, 1e300, 5e-324, math.inf, math.nan, 1j],

@@ -132,3 +132,19 @@ def test_the_plot_separates_the_misses(study):
 def test_bad_plot_options(study, options, error, message):
     with pytest.raises(error, match=message):
         study.plot(**options)
+
+
+def test_bias_and_rmse(study):
+    errors = study.estimates - [1, 2]
+    assert_allclose(study.bias, errors.mean(axis=0))
+    assert_allclose(study.rmse, np.sqrt((errors**2).mean(axis=0)))
+    single = simulate(runs=1)
+    assert_allclose(single.rmse, abs(single.bias))
+
+
+def test_frames_join_into_a_grid(study):
+    small = simulate(n=100)
+    grid = pd.concat([small.to_frame(), study.to_frame()]).set_index(["n", "epsilon"], append=True)
+    for n, each in [(100, small), (20_000, study)]:
+        row = grid.sort_index().loc["batch_means", NAME, n, 4]
+        assert (row.bias, row.rmse, row.warned) == (each.bias[1], each.rmse[1], each.warned.mean())

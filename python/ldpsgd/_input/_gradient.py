@@ -1,59 +1,80 @@
 """Evaluate the gradient of a `Custom` model on records."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._models import Custom
 from .._support import _user_code
 from .._support._checks import Array, show
 
-RowGradient: TypeAlias = Callable[[list[float], int], list[float]]
+_ADVICE = ": if x has shape (m,), combine it with a column of theta, which has shape (m, dim)"
 
 
-def evaluate(
-    model: Custom, theta: Array, fields: Sequence[Array], call: Callable[..., object]
-) -> Array:
-    """The gradients of m records, of shape (m, dim), each at its own row of `theta`.
+@dataclass(frozen=True)
+class RowGradient:
+    """The user's gradient as a function of row numbers, which are all that the core holds."""
 
-    `fields` is ``[x]`` or ``[X, y]``, and ``call(theta, records)`` is the model's function.
-    """
-    if not model.vectorized:
-        rows = zip(*(x.tolist() if x.ndim == 1 else x for x in fields), strict=True)
-        pairs = zip(theta, rows, strict=True)
-        return np.array([_one(model, at, call(at, _record(row))) for at, row in pairs])
-    advice = ": theta has shape (m, dim), so take a column of it before combining it with x"
-    return _user_code.numbers("gradient", call(theta, _record(fields)), theta.shape, advice)
+    model: Custom
+    x: Sequence[Array]
+    # Whether x has one dimension.
+    flat: bool
+    y: Array | None
+
+    @property
+    def vectorized(self) -> bool:
+        return self.model.vectorized
+
+    def __call__(self, theta: list[float], row: int) -> list[float]:
+        x = self.x[0].item(row) if self.flat else np.array([column[row] for column in self.x])
+        record = x if self.y is None else (x, self.y.item(row))
+        return _one(self.model.gradient(np.array(theta), record), theta, "gradient")
+
+    def of_rows(self, theta: Array, rows: NDArray[np.intp]) -> Array:
+        return evaluate(self.model, theta, self.fields(rows), self.model.gradient, "gradient")
+
+    def fields(self, rows: slice | NDArray[np.intp]) -> list[Array]:
+        """``[x]`` or ``[X, y]``, with one row a person."""
+        x = self.x[0][rows] if self.flat else np.column_stack([column[rows] for column in self.x])
+        return [x] if self.y is None else [x, self.y[rows]]
 
 
 def by_row(
     model: Custom, columns: Sequence[Array], *, flat: bool, has_outcome: bool
 ) -> RowGradient:
-    """The user's gradient as a function of a row number, which is all that the core holds."""
-    x_columns = columns[:-1] if has_outcome else columns
+    if has_outcome:
+        return RowGradient(model, columns[:-1], flat, columns[-1])
+    return RowGradient(model, columns, flat, None)
 
-    def gradient(theta: list[float], row: int) -> list[float]:
-        rows = [row]
-        x = x_columns[0][rows] if flat else np.column_stack([x[rows] for x in x_columns])
-        fields = [x, columns[-1][rows]] if has_outcome else [x]
-        values: list[float] = evaluate(model, np.array([theta]), fields, model.gradient)[0].tolist()
-        return values
 
-    return gradient
+def evaluate(
+    model: Custom, theta: Array, fields: Sequence[Array], call: Callable[..., object], label: str
+) -> Array:
+    """The gradients of m records, of shape (m, dim), each at its own row of `theta`.
+
+    ``call(theta, records)`` calls the model's function, and `label` names it in errors.
+    """
+    if model.vectorized:
+        return _user_code.numbers(label, call(theta, _record(fields)), theta.shape, _ADVICE)
+    records = zip(*(x.tolist() if x.ndim == 1 else x for x in fields), strict=True)
+    pairs = zip(theta, records, strict=True)
+    return np.array([_one(call(at, _record(record)), at.tolist(), label) for at, record in pairs])
 
 
 def _record(fields: Sequence[Any]) -> Any:
     return fields[0] if len(fields) == 1 else tuple(fields)
 
 
-def _one(model: Custom, theta: Array, returned: Any) -> list[float]:
+def _one(returned: Any, theta: list[float], label: str) -> list[float]:
     values = np.atleast_1d(returned)
-    if values.dtype.kind not in "biuf" or values.shape != (model.dim,):
+    if values.dtype.kind not in "biuf" or values.shape != (len(theta),):
         raise ValueError(
-            f"gradient must return dim={model.dim} real number(s), got {show(returned)}"
+            f"{label} must return dim={len(theta)} real number(s), got {show(returned)}"
         )
     coordinates: list[float] = values.astype(np.float64).tolist()
     if any(value != value for value in coordinates):
-        raise ValueError(f"gradient returned NaN at theta={show(theta.tolist())}")
+        raise ValueError(f"{label} returned NaN at theta={show(theta)}")
     return coordinates

@@ -1,16 +1,18 @@
 """The multiplier block bootstrap of a path that was computed elsewhere."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from .. import _core
 from .._input import _data
-from .._settings import MULTIPLIERS, N_RESAMPLES
+from .._settings import MULTIPLIERS, N_RESAMPLES, Multiplier
 from .._support import _checks
 from .._support._checks import Array, Rng, read_only
 from .._support._progress import reporting
+from .._support._warn import warn
 from . import _plots, _summary
 from ._plots import Selection
+from ._result import InferenceWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +34,8 @@ class BootstrapResult:
         The number of iterates in a block.
     names : list of str
         A frame's column names, or "theta0", "theta1", ...
+    warnings : list of str
+        The reasons, found in the path, why the intervals may not cover.
     """
 
     params: Array
@@ -39,6 +43,7 @@ class BootstrapResult:
     bootstrap_distribution: Array
     block_length: int
     names: list[str]
+    warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for array in (self.params, self.bse, self.bootstrap_distribution):
@@ -62,6 +67,7 @@ class BootstrapResult:
             self.bootstrap_distribution[picked],
             self.conf_int(confidence_level=level)[picked],
             level,
+            self.warnings,
         )
 
     def __repr__(self) -> str:
@@ -78,7 +84,7 @@ def block_bootstrap(
     *,
     block_length: int | None = None,
     n_resamples: int = N_RESAMPLES,
-    multiplier: str = "uniform",
+    multiplier: Multiplier = "uniform",
     rng: Rng = None,
     threads: int | None = None,
 ) -> BootstrapResult:
@@ -86,7 +92,8 @@ def block_bootstrap(
 
     With m blocks of l iterates, a replicate is θ* = Σₖ εₖ·Σᵢ (θᵢ - θ̄) / (m·l), where i runs over
     block k and the multipliers εₖ are independent, with mean 0 and variance 1. Iterates after the
-    last whole block count in θ̄ alone.
+    last whole block count in θ̄ alone. Fewer than 20 blocks measure the spread so roughly that the
+    intervals would be too short, so their replicates are given the tails of Student's t.
 
     Parameters
     ----------
@@ -102,6 +109,11 @@ def block_bootstrap(
         Seeds the multipliers. None is a fixed seed, so that two calls agree.
     threads : int, optional
         Every core by default. The result does not depend on it.
+
+    Warns
+    -----
+    InferenceWarning
+        If the path never moves, still drifts, or has more columns than rows.
 
     Examples
     --------
@@ -125,4 +137,7 @@ def block_bootstrap(
     columns, source = _data.read_numbers("iterates", iterates)
     names = source.names or [f"theta{j}" for j in range(len(columns))]
     with reporting("auto", n_resamples, "resamples") as report:
-        return BootstrapResult(*_core.block_bootstrap(columns, *options, report), names)
+        params, bse, replicates, length, warnings = _core.block_bootstrap(columns, *options, report)
+    for reason in warnings:
+        warn(reason, InferenceWarning)
+    return BootstrapResult(params, bse, replicates, length, names, warnings)

@@ -8,48 +8,15 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Executor, Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+# Released pickles of a study look for `Runs` in this module.
+from ._job import Job, Runs, join
 
-from .. import _core
-from .._support._checks import Array
-
-# Under the paper's rule this many runs share a vector, and fewer cost more each.
-_RUNS_ABREAST = 32
 # Each task carries the population, so a large one gets fewer tasks.
 _BYTES_TO_SEND = 64 * 2**20
 _FEWEST_TASKS, _MOST_TASKS = 8, 256
 _POLL_SECONDS = 0.05
-
-
-class Runs(NamedTuple):
-    """The outcomes of consecutive runs, as the core returns them."""
-
-    estimates: Array
-    intervals: Array
-    warned: NDArray[np.bool_]
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that a worker needs to compute any run of a study."""
-
-    study: dict[str, Any]
-    columns: list[Array]
-    seed: bytes
-    threads: int | None
-
-    def run(self, runs: range, report: Callable[[int], object] | None) -> Runs:
-        # An array that came over a network may sit anywhere in its buffer.
-        columns = [np.require(column, requirements="A") for column in self.columns]
-        outcomes = _core.simulate(
-            self.study, columns, self.seed, runs.start, len(runs), self.threads, None, report
-        )
-        return Runs(*outcomes)
 
 
 class _Stop:
@@ -100,9 +67,8 @@ class _Task:
 
 def run_on(executor: Executor, job: Job, report: Callable[[int], object] | None) -> Runs:
     """All the runs, in order. An error or an interrupt cancels the tasks that are left."""
-    population_bytes = sum(column.nbytes for column in job.columns)
     stop = _Stop()
-    tasks = [_Task(job, runs, stop) for runs in _split(job.study, population_bytes)]
+    tasks = [_Task(job, runs, stop) for runs in _split(job)]
     futures: dict[Future[Runs], _Task] = {}
     try:
         for task in tasks:
@@ -121,12 +87,12 @@ def run_on(executor: Executor, job: Job, report: Callable[[int], object] | None)
         for future in futures:
             future.cancel()
         raise
-    parts = zip(*(future.result() for future in futures), strict=True)
-    return Runs(*map(np.concatenate, parts))
+    return join(future.result() for future in futures)
 
 
-def _split(study: dict[str, Any], population_bytes: int) -> list[range]:
-    runs, abreast = study["runs"], 1 if study["settings"]["step"] is None else _RUNS_ABREAST
+def _split(job: Job) -> list[range]:
+    runs, abreast = job.study["runs"], job.fewest_runs
+    population_bytes = sum(column.nbytes for column in job.columns)
     groups = math.ceil(runs / abreast)
     affordable = max(_FEWEST_TASKS, _BYTES_TO_SEND // max(population_bytes, 1))
     tasks = min(groups, affordable, _MOST_TASKS)

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 
-from .. import _core
-from .._models._model import Model, Regression
-from .._settings import PolynomialStep
+from .._input._data import NanPolicy
+from .._models import Custom
+from .._models._model import Model, check_model
+from .._settings import Mechanism, Step
 from .._support import _checks
 from .._support._checks import Array, Reals, Rng, show
 from .._support._progress import Progress
-from ..populations import Empirical, _Population
-from ._simulate import _read, simulate
+from ..populations import Empirical, Population, Sampler
+from ..populations._scipy import FrozenLaw
+from ._people import People, as_population
+from ._simulate import simulate
 
 _FIRST_PILOT = 100_000
 _FEWEST_PEOPLE = 100
@@ -28,16 +30,16 @@ _TOLERANCE = 1.05
 
 def sample_size(
     model: Model,
-    population: _Population,
+    population: Population | FrozenLaw,
     *,
     epsilon: float,
     width: float | Reals,
     confidence_level: float = 0.95,
-    mechanism: str = "auto",
-    step: Literal["auto"] | PolynomialStep = "auto",
+    mechanism: Mechanism = "auto",
+    step: Step = "auto",
     rounds: int | None = None,
     server: bool = False,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
     rng: Rng = 0,
     progress: Progress = "auto",
 ) -> int:
@@ -50,9 +52,9 @@ def sample_size(
     Parameters
     ----------
     model : model
-        Any model but `Custom`.
+        What to estimate.
     population : population
-        A guess at the people, from `ldpsgd.populations`. The answer is not private: an
+        A guess at the people, in a form that `simulate` takes. The answer is not private: an
         `Empirical` guess should be public data. It needs no `truth`.
     epsilon : float
         The budget of each person.
@@ -79,11 +81,15 @@ def sample_size(
     >>> 60_000 < n < 120_000
     True
     """
-    dim = len(_core.parameter_names(_read(model, population, nan_policy)[0]._spec()))
+    population = as_population(population)
+    model = People.of(check_model(model), population, nan_policy).model
+    dim = len(model._names())
     widths = _widths(width, dim)
-    if isinstance(model, Regression) and isinstance(population, Empirical):
-        # Lengths do not depend on the truth.
+    # Lengths do not depend on the truth, so nobody need state it or search for it.
+    if isinstance(population, Empirical):
         population = Empirical(population.x, population.y, truth=np.zeros(dim))
+    elif isinstance(model, Custom):
+        population = Sampler(population._draw, truth=np.zeros(dim))
     seed = list(_checks.draw_seed(rng))
 
     def shortfall(n: int) -> float:

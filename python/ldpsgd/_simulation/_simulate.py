@@ -1,71 +1,75 @@
 """Repeat a fit on many samples from a known population."""
 
+import os
 from collections.abc import Sequence
-from concurrent.futures import Executor
-from typing import Literal
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 
-from .. import _core, _settings
-from .._input import _data
+from .. import _settings, mechanisms
+from .._input._data import NanPolicy
 from .._models._catalogue import Custom
-from .._models._model import Model, Regression, check_model
-from .._settings import PolynomialStep
-from .._support import _checks
-from .._support._checks import Array, Reals, Rng, show
+from .._models._model import Model, check_model
+from .._settings import CommonIntervalOptions, FitOptions, StudyOptions
+from .._support import _checks, _user_code
+from .._support._checks import Rng, show
+from .._support._keywords import only, spell_out
 from .._support._progress import Progress, reporting
-from ..populations import Empirical, _Design, _Population
-from . import _executor
+from .._support._user_code import OwnMechanism
+from ..populations import Population, Sampler
+from ..populations._scipy import FrozenLaw, SciPyLaw
+from . import _executor, _truth
+from ._job import Job, Report, Runs
+from ._methods import PERTURBED, Methods, StudyMethod
+from ._own import OwnParts, variance_of
+from ._people import People, as_population
 from ._study import Study
 
 
+@spell_out
 def simulate(
     model: Model,
-    population: _Population,
+    population: Population | FrozenLaw,
     *,
     n: float,
     runs: int = 500,
     epsilon: float,
-    mechanism: str = "auto",
-    step: Literal["auto"] | PolynomialStep = "auto",
-    start: float | Reals | None = None,
-    batch_size: int = 1,
-    privacy: str = "local",
-    block_length: int | None = None,
     rounds: int | None = None,
     server: bool = False,
-    nan_policy: str = "raise",
-    methods: str | Sequence[str] = ("block_bootstrap",),
+    nan_policy: NanPolicy = "raise",
+    methods: StudyMethod | Sequence[StudyMethod] = ("block_bootstrap",),
     confidence_level: float = 0.95,
     n_resamples: int = 1999,
-    multiplier: str = "uniform",
-    simultaneous: bool = False,
-    anytime: bool = False,
     rng: Rng = None,
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = "auto",
+    **options: Unpack[StudyOptions],
 ) -> Study:
     """Measure the coverage and length of intervals on samples from a known population.
 
-    Run k depends only on the seed and k: not on the threads, the executor, the processor's
-    vector width or the number of runs. Another system's maths library can change an interval's
-    last digit. Memory does not grow with `n`. The noise has the law of a real fit's (Laplace
-    noise to single precision) but is not secure, and the study holds the truth: it is no private
-    release.
+    A seed repeats a study, whatever the threads, the executor or the processor's vector width.
+    Another system's maths library can change an interval's last digit. Memory does not grow with
+    `n`. The noise has the law of a real fit's (Laplace noise to single precision) but is not
+    secure, and the study holds the truth: it is no private release.
+
+    `mechanism` may also be any object with ``privatize(values, *, rng)`` and ``variance(d)``, for
+    points of [-1, 1]^d. Such an object sets its own noise, and `epsilon` only labels the study.
 
     Parameters
     ----------
     model : model
-        Any model but `Custom`.
+        Any model. A `Custom` one should be vectorized, or it is called once for each person.
     population : population
-        One of `ldpsgd.populations`.
+        One of `ldpsgd.populations`, or a frozen continuous distribution of `scipy.stats`.
     n : int
         The number of people in each run.
     runs : int
         The number of independent runs.
-    epsilon, mechanism, step, start, batch_size, privacy, block_length
-        As in `fit`.
+    epsilon : float
+        The budget of each person. ``math.inf`` turns privacy off.
     rounds : int, optional
         Rehearse a `Server` that asks the people in this many equal rounds.
     server : bool
@@ -73,14 +77,18 @@ def simulate(
         a `Mean`'s interval longer. `rounds` implies it.
     nan_policy : {"raise", "omit"}
         What to do with missing values in an `Empirical` population.
-    methods : str or sequence of str
-        The interval methods. All are computed on the same runs.
-    confidence_level, n_resamples, multiplier, simultaneous, anytime
+    methods : method or sequence of methods
+        Those of `Result.conf_int`, all computed on the same people. `PolynomialStep` also takes
+        "plugin", "perturbed" for the bootstrap of Fang, Xu and Yang (2018), whose `n_resamples`
+        extra paths share `epsilon` with a main path of its own, and any function of
+        ``(path, confidence_level)`` that returns (d, 2) from an `AveragedPath`.
+    confidence_level, n_resamples
         As in `Result.conf_int`.
     rng : int or numpy.random.Generator, optional
         The seed of the study.
     threads : int, optional
-        By default every core, or one thread for each task of an `executor`.
+        By default every core, or one thread for each task of an `executor`. Without an executor,
+        functions of your own are called from the calling thread alone.
     executor : concurrent.futures.Executor, optional
         Spread the runs over a pool or a cluster. It is left running.
     progress : "auto", bool or callable
@@ -100,29 +108,19 @@ def simulate(
     >>> study.coverage["block_bootstrap"] > 0.85
     array([ True])
     """
-    model, columns = _read(model, population, nan_policy)
-    settings = _settings.estimation_settings(
-        model,
-        epsilon=epsilon,
-        mechanism=mechanism,
-        step=step,
-        start=start,
-        batch_size=batch_size,
-        privacy=privacy,
-        block_length=block_length,
+    population = as_population(population)
+    people = People.of(check_model(model), population, nan_policy)
+    estimation = only(FitOptions, options)
+    if (own_mechanism := _own_mechanism(options.get("mechanism", "auto"))) is not None:
+        del estimation["mechanism"]
+    settings = _settings.estimation_settings(people.model, epsilon=epsilon, **estimation)
+    asked = Methods.of(
+        methods,
+        is_polynomial=settings["step"] is not None,
+        confidence_level=confidence_level,
+        n_resamples=n_resamples,
+        **only(CommonIntervalOptions, options),
     )
-    intervals = [
-        _settings.interval_spec(
-            confidence_level=confidence_level,
-            method=method,
-            n_resamples=n_resamples,
-            multiplier=multiplier,
-            simultaneous=simultaneous,
-        )
-        for method in _method_names(methods)
-    ]
-    if _checks.boolean("anytime", anytime):
-        intervals = [interval | {"anytime": True} for interval in intervals]
     n, runs = _checks.integer("n", n), _checks.integer("runs", runs)
     rounds = _checks.optional_integer("rounds", rounds)
     settings["expects_missing"] = _checks.boolean("server", server) or rounds is not None
@@ -131,59 +129,109 @@ def simulate(
         "population": population._spec(),
         "n": n,
         "runs": runs,
-        "intervals": intervals,
-    } | ({} if rounds is None else {"rounds": rounds})
+        "rounds": rounds,
+        "intervals": asked.intervals,
+    }
     threads = _checks.optional_integer("threads", threads)
     _check_executor(executor)
-    truth = _core.truth(spec, columns)
-    if executor is not None and threads is None:
-        threads = 1
-    job = _executor.Job(spec, columns, _checks.draw_seed(rng), threads)
+    job = Job(
+        spec,
+        people.pool,
+        _checks.draw_seed(rng),
+        1 if executor is not None and threads is None else threads,
+        _own_parts(population, people, own_mechanism, asked, settings),
+        asked.functions,
+        asked.options["confidence_level"],
+    )
+    jobs = _with_perturbed(job, asked)
+    for each in jobs:
+        each.check()
+    truth, note = _truth.find(population, people, job)
+    outcomes: list[Runs] = []
     with reporting(progress, n * runs) as report:
-        if executor is None:
-            outcome = job.run(range(runs), report)
-        else:
-            outcome = _executor.run_on(executor, job, report)
+
+        def report_all(done: int) -> None:
+            if report is not None:
+                report((len(outcomes) * n * runs + done) // len(jobs))
+
+        for each in jobs:
+            outcomes.append(_run(each, executor, report_all))
+    intervals = np.concatenate([outcome.intervals for outcome in outcomes], axis=1)
     return Study._from_fields(
-        spec=spec,
-        model=model,
+        spec=spec | {"intervals": [asked.options | {"method": name} for name in asked.names]},
+        model=_without_code(people.model),
         population=repr(population),
         truth=truth,
-        runs=outcome,
+        truth_note=note,
+        runs=outcomes[0]._replace(intervals=intervals[:, asked.order]),
+        perturbed=outcomes[-1] if PERTURBED in asked.names else None,
+        mechanism=None if own_mechanism is None else _user_code.name_of(own_mechanism),
         seeded=rng is not None,
     )
 
 
-def _read(model: object, population: object, nan_policy: object) -> tuple[Model, list[Array]]:
-    """The model, with any names found in the data, and the rows of an empirical population."""
-    model = check_model(model)
-    if isinstance(model, Custom):
+def _own_mechanism(mechanism: object) -> OwnMechanism | None:
+    """`mechanism`, unless it is a name or one of the package's own, which the core runs."""
+    if type(mechanism) in [getattr(mechanisms, name) for name in mechanisms.__all__]:
+        return None
+    if isinstance(mechanism, OwnMechanism) and not isinstance(mechanism, type):
+        return mechanism
+    if not isinstance(mechanism, str):
         raise TypeError(
-            "model must be a built-in model, got a Custom one: its Python gradient cannot run in "
-            "vector lanes, so call fit in a loop"
+            "mechanism must be a name, or an object with the methods privatize(values, *, rng) "
+            f"and variance(d), got {show(mechanism)}"
         )
-    if not isinstance(population, _Population):
-        raise TypeError(
-            "population must be one of ldpsgd.populations, such as Normal() or Empirical(x), "
-            f"got {show(population)}"
-        )
-    _checks.choice("nan_policy", nan_policy, _data.NAN_POLICIES)
-    is_open = isinstance(model, Regression) and not model._covariates
-    if is_open and isinstance(population, _Design) and getattr(model, "public_covariates", False):
-        # Public covariates without `x_bounds` are all the columns that there are.
-        model = _data.read(model, np.zeros((1, len(population.covariates))), [0]).model
-    if not isinstance(population, Empirical):
-        return model, []
-    data = _data.read(model, population.x, population.y, nan_policy=nan_policy)
-    return data.model, data.columns
+    return None
 
 
-def _method_names(methods: str | Sequence[str]) -> list[str]:
-    listed = list(methods) if _checks.is_sequence(methods) else [methods]
-    names = [_checks.choice("methods", method, _settings.METHODS) for method in listed]
-    if not names or len(set(names)) < len(names):
-        raise ValueError(f"methods must name at least one method, each once, got {show(methods)}")
-    return names
+def _own_parts(
+    population: Population,
+    people: People,
+    mechanism: OwnMechanism | None,
+    asked: Methods,
+    settings: dict[str, Any],
+) -> OwnParts | None:
+    """None if the core's fast runs can do it all. They keep too little for the paper's rivals."""
+    built_in = [interval["method"] for interval in asked.intervals]
+    has_rivals = PERTURBED in asked.names or (settings["step"] and "plugin" in built_in)
+    is_own = isinstance(population, Sampler | SciPyLaw) or isinstance(people.model, Custom)
+    if not (has_rivals or is_own or mechanism is not None):
+        return None
+    options: dict[str, Any] = {"keeps_paths": bool(asked.functions)}
+    if mechanism is not None:
+        if "exact" in built_in:
+            raise ValueError("method 'exact' is proved only for the package's own mechanisms")
+        options["variance"] = variance_of(mechanism, people, is_tuned=settings["step"] is None)
+    return OwnParts(people, mechanism, options)
+
+
+def _with_perturbed(job: Job, asked: Methods) -> list[Job]:
+    """Fang's bootstrap splits ε, so it sees the same people in a job of its own."""
+    if job.own is None or PERTURBED not in asked.names:
+        return [job]
+    own = replace(job.own, options=job.own.options | {"perturbed": asked.options})
+    perturbed = replace(job, study=job.study | {"intervals": []}, own=own, functions=())
+    return [perturbed] if asked.names == [PERTURBED] else [job, perturbed]
+
+
+def _run(job: Job, executor: Executor | None, report: Report) -> Runs:
+    if executor is not None:
+        return _executor.run_on(executor, job, report)
+    threads = job.threads or os.cpu_count() or 1
+    # The core has its own threads, and a user's function may not be safe to call from several.
+    if job.own is None or job.own.has_user_code or job.functions or threads == 1:
+        return job.run(range(job.study["runs"]), report)
+    with ThreadPoolExecutor(threads) as pool:
+        return _executor.run_on(pool, job, report)
+
+
+def _without_code(model: Model) -> Model:
+    """A study is pickled without a `Custom` gradient, which may be a lambda or enclose data."""
+    return (
+        Custom(np.subtract, dim=model.dim, bound=model.bound)
+        if isinstance(model, Custom)
+        else model
+    )
 
 
 def _check_executor(executor: object) -> None:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core, _settings
+from .. import _settings
 from .._models._model import Model
 from .._results import _plots
 from .._results._summary import Summary, to_precision
 from .._support import _checks
 from .._support._checks import Array, read_only, show
 from .._support._optional import require
-from ._executor import Runs
+from ._job import Runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +66,7 @@ class Study:
     @property
     def names(self) -> list[str]:
         """The names of the parameters."""
-        return _core.parameter_names(self._model._spec())
+        return self._model._names()
 
     @property
     def truth(self) -> Array:
@@ -284,6 +284,6 @@ def _draw(
         ax.vlines(runs[~bounded], 0, 1, transform=whole_height, color="0.8", label="unbounded")
     ax.set_xlim(-1, len(ends))
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    ax.margins(y=0.15)
-    ax.legend(loc="upper center", ncols=4)
+    # Below the axis's label, where it meets neither the data nor the title.
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4, frameon=False)
     return ax

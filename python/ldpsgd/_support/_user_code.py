@@ -2,11 +2,22 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from ._checks import Array, show
+
+
+@runtime_checkable
+class OwnMechanism(Protocol):
+    """What `simulate` needs of a mechanism."""
+
+    def privatize(self, values: Array, /, *, rng: np.random.Generator) -> Any:
+        """Unbiased reports of points of [-1, 1]^d, both of shape (m, d)."""
+
+    def variance(self, d: int, /) -> float:
+        """The largest variance of one coordinate of a report."""
 
 
 def name_of(part: object) -> str:

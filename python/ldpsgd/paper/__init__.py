@@ -4,8 +4,8 @@ Holger Dette and Carina Graw (2024), "Uncertainty quantification by block bootst
 differentially private stochastic gradient descent". Also run as ``python -m ldpsgd.paper``.
 """
 
-from ._comparison import Table
+from ._comparison import Cell, Table
 from ._figure import figure1
 from ._tables import table1, table2
 
-__all__ = ["Table", "figure1", "table1", "table2"]
+__all__ = ["Cell", "Table", "figure1", "table1", "table2"]

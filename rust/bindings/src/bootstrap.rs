@@ -18,11 +18,11 @@ pub fn block_bootstrap<'py>(
     seed: [u8; 32],
     threads: Option<usize>,
     progress: Option<Py<PyAny>>,
-) -> PyResult<(Object<'py>, Object<'py>, Object<'py>, usize)> {
+) -> PyResult<(Object<'py>, Object<'py>, Object<'py>, usize, Vec<String>)> {
     let (count, multiplier, seed, dim) = (n_resamples, multiplier.0, Seed(seed), columns.len());
-    let path = with_columns(&columns, |path| {
+    let (path, warnings) = with_columns(&columns, |path| {
         watch_counting(py, progress, Progress::resampled, |progress| {
-            PathBootstrap::new(
+            PathBootstrap::with_warnings(
                 path,
                 block_length,
                 &Resampling { count, multiplier, seed, threads, progress },
@@ -30,7 +30,7 @@ pub fn block_bootstrap<'py>(
         })
     })?;
     let (params, errors) = (array(py, path.params, dim)?, array(py, path.standard_errors, dim)?);
-    Ok((params, errors, array(py, path.replicates, [dim, count])?, path.block_length))
+    Ok((params, errors, array(py, path.replicates, [dim, count])?, path.block_length, warnings))
 }
 
 #[pyfunction]

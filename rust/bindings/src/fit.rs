@@ -5,6 +5,7 @@ use numpy::PyReadonlyArray2;
 use pyo3::prelude::*;
 
 use crate::convert::{Arrays, Object, OrRaise, Plain, array, describe, with_columns};
+use crate::simulate::{Path, path};
 use crate::watch::{watch, watch_counting};
 
 #[pyfunction]
@@ -129,6 +130,10 @@ impl Fit {
             watch(py, None, |progress| self.0.predict(columns, rows, confidence_level, progress))
         })?;
         array(py, predictions.into_flattened(), [rows, 3])
+    }
+
+    fn path<'py>(&self, py: Python<'py>) -> PyResult<Path<'py>> {
+        path(py, self.0.path().or_raise()?)
     }
 
     fn trace<'py>(&self, py: Python<'py>, confidence_level: f64) -> PyResult<Vec<Object<'py>>> {

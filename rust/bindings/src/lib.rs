@@ -6,6 +6,7 @@ mod convert;
 mod fit;
 mod mechanisms;
 mod messages;
+mod own_runs;
 mod rounds;
 mod simulate;
 mod stream;
@@ -24,8 +25,11 @@ mod _core {
         fit::{Fit, t_critical},
         mechanisms::{mechanism_constants, mechanism_variance, privatize},
         messages::{Query, Report},
+        own_runs::OwnRuns,
         rounds::{Round, Tally},
-        simulate::{check_law, random_bits, simd_levels, simulate, truth},
+        simulate::{
+            check_law, draw, random_bits, simd_levels, simulate, simulate_with_paths, truth,
+        },
         stream::{Stream, check_settings, fit, parameter_names, seeded_draws},
     };
 }

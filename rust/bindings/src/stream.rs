@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
-use ldpsgd::{Data, ModelSpec, Progress, Seed, Spec};
+use ldpsgd::{Data, ModelSpec, Progress, Records, Seed, Spec};
+use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 
@@ -26,20 +27,34 @@ fn with_data<T: Send>(
     arrays: &Arrays,
     gradient: Option<Py<PyAny>>,
     callback: Option<Py<PyAny>>,
-    work: impl FnOnce(Data, &Progress) -> ldpsgd::Result<T> + Send,
+    work: impl FnOnce(Records, &Progress) -> ldpsgd::Result<T> + Send,
 ) -> PyResult<T> {
     with_columns(arrays, |columns| match gradient {
+        Some(gradient) if gradient.getattr(py, "vectorized")?.is_truthy(py)? => {
+            Caller::run(py, callback, |caller| {
+                let mut call = |theta: &[f64], rows: &[f64]| {
+                    caller.call(|py| {
+                        let theta =
+                            array(py, theta.to_vec(), [rows.len(), theta.len() / rows.len()])?;
+                        let rows = PyArray1::from_iter(py, rows.iter().map(|&row| row as isize));
+                        let values = gradient.bind(py).call_method1("of_rows", (theta, rows))?;
+                        Ok(values.extract::<PyReadonlyArray2<f64>>()?.as_slice()?.to_vec())
+                    })
+                };
+                work(Records::vectorized(columns, &mut call), &caller.progress)
+            })
+        }
         Some(gradient) => Caller::run(py, callback, |caller| {
             let mut call = |theta: &[f64], row: f64| {
                 caller.call(|py| gradient.call1(py, (theta, row as usize))?.extract(py))
             };
-            work(Data { columns, gradient: Some(&mut call) }, &caller.progress)
+            work(Data { columns, gradient: Some(&mut call) }.into(), &caller.progress)
         }),
         // Starting a thread would take longer than a small chunk does.
         None if columns.iter().map(|column| column.rows()).sum::<usize>() <= 1 << 14 => {
-            py.detach(|| work(Data::new(columns), &Progress::default())).or_raise()
+            py.detach(|| work(Data::new(columns).into(), &Progress::default())).or_raise()
         }
-        None => watch(py, callback, |progress| work(Data::new(columns), progress)),
+        None => watch(py, callback, |progress| work(Data::new(columns).into(), progress)),
     })
 }
 

@@ -42,10 +42,13 @@ mod drivers;
 pub use analyst::intervals::{
     IntervalSpec, MethodSpec, Multiplier, PathBootstrap, Resampling, percentile_interval,
 };
-pub use analyst::paper::PolynomialStep;
+pub use analyst::paper::{AveragedPath, PolynomialStep};
 pub use analyst::{Interval, Method, Settings, Spec, TTest, WaldTest};
 pub use drivers::simulate::{Law, Machine, Population, Run, Study, StudySpec};
-pub use drivers::{Data, Fit, Server, Stream, fit, fit_with, seeded_draws, seeded_draws_with};
+pub use drivers::{
+    Data, Fit, Records, Server, Stream, VectorizedGradient, fit, fit_with, seeded_draws,
+    seeded_draws_with,
+};
 pub use model::{
     Bounds, Covariate, Custom, CustomGradient, Level, LinearRegression, LogisticRegression, Mean,
     ModelKind as Model, ModelSpec, Quantile, QuantileRegression,
@@ -62,6 +65,7 @@ pub use support::{Error, Progress, Result, Seed, Simd, limits};
 /// For the crate's own tests and bindings. None of it is promised to stay.
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::drivers::simulate::own::{OwnParts, OwnRuns, draw};
     pub use crate::protocol::{Point, Report, Tally};
     pub use crate::support::special::student_critical;
 }

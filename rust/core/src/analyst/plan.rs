@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Spec;
-use super::paper::{Averages, PolynomialStep, Schedule, Sgd};
+use super::paper::{Averages, PolynomialStep, Schedule, Sgd, grid_spacing};
 use crate::model::{Model, ModelSpec, Units};
 use crate::protocol::{Decoder, Mechanism, MechanismSpec, Privacy, Question};
 use crate::support::Result;
@@ -26,6 +26,8 @@ pub(crate) struct Plan {
     /// What each person with a whole record draws: for `mechanism`, for `bins`, then the dither.
     pub draws: Vec<Draw>,
     ranges_of_draws: [Range<usize>; 2],
+    /// Whether the paper's rule keeps more of a path than its own intervals need.
+    pub keeps_path: bool,
 }
 
 impl Plan {
@@ -35,6 +37,15 @@ impl Plan {
 
     /// `resolved` is what "auto" chose when a run was saved. Its sums mean nothing under another.
     pub fn with_mechanism(spec: Spec, resolved: Option<MechanismSpec>) -> Result<Self> {
+        Self::build(spec, resolved, None)
+    }
+
+    /// For a simulation whose caller makes the reports, with at most this `variance`.
+    pub fn with_external(spec: Spec, variance: f64) -> Result<Self> {
+        Self::build(spec, None, Some(variance))
+    }
+
+    fn build(spec: Spec, resolved: Option<MechanismSpec>, external: Option<f64>) -> Result<Self> {
         let models = spec.model.models(spec.access())?;
         let (names, first) = (spec.model.parameter_names()?, &models[0]);
         spec.check_options(names.len())?;
@@ -47,8 +58,12 @@ impl Plan {
             }
             name => name,
         });
-        let mechanism = Mechanism::resolve(name, spec.epsilon, asked.dim)?;
+        let mechanism = match external {
+            Some(variance) => Mechanism::external(variance, spec.epsilon, asked.dim),
+            None => Mechanism::resolve(name, spec.epsilon, asked.dim)?,
+        };
         let may_use_bins = matches!(spec.model, ModelSpec::Quantile(_))
+            && external.is_none()
             && (spec.step, spec.batch_size, spec.privacy) == (None, 1, Privacy::Local)
             && match spec.mechanism {
                 MechanismSpec::Auto => models.len() > 1,
@@ -72,6 +87,7 @@ impl Plan {
             names,
             draws,
             ranges_of_draws,
+            keeps_path: true,
         })
     }
 
@@ -110,7 +126,10 @@ impl Plan {
         level: usize,
         steps: Option<u64>,
     ) -> Result<Sgd<L>> {
-        let schedule = Schedule::new(steps, self.spec.block_length, rule.gamma, self.names.len())?;
+        let kept = steps.filter(|_| self.keeps_path);
+        let spacing = kept.map(|steps| grid_spacing(steps, self.models.len()));
+        let schedule =
+            Schedule::new(steps, spacing, self.spec.block_length, rule.gamma, self.names.len())?;
         let theta: Vec<_> = match self.start(level) {
             Some(start) => start.iter().map(|&value| Lanes::splat(value)).collect(),
             None => vec![Lanes::ZERO; self.dim()],

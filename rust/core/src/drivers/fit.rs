@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::custom::{self, VectorizedGradient};
 use super::pass::Pass;
 use super::{Fit, shuffled};
 use crate::analyst::adaptive::Demand;
@@ -28,6 +29,40 @@ impl<'a> Data<'a> {
     }
 }
 
+/// [`Data`], which cannot grow, with the forms of gradient that came later.
+pub struct Records<'a> {
+    data: Data<'a>,
+    vectorized: Option<VectorizedGradient<'a>>,
+}
+
+impl<'a> From<Data<'a>> for Records<'a> {
+    fn from(data: Data<'a>) -> Self {
+        Self { data, vectorized: None }
+    }
+}
+
+impl<'a> Records<'a> {
+    /// The records of a custom model whose gradient takes many people at once.
+    pub fn vectorized(columns: &'a [&'a dyn Column], gradient: VectorizedGradient<'a>) -> Self {
+        Self { data: Data::new(columns), vectorized: Some(gradient) }
+    }
+
+    /// Give a pass these `columns`, or else all its own rows in order.
+    pub(super) fn feed(
+        &mut self,
+        pass: &mut Pass,
+        columns: Option<&[&dyn Column]>,
+        seed: Option<&Seed>,
+        progress: &Progress,
+    ) -> Result<()> {
+        let columns = columns.unwrap_or(self.data.columns);
+        match &mut self.vectorized {
+            Some(gradient) => custom::feed(pass, columns, gradient, seed, progress),
+            None => pass.feed(columns, &mut self.data.gradient, seed, progress),
+        }
+    }
+}
+
 /// [`fit_with`] for the closed [`Settings`].
 pub fn fit(
     settings: Settings,
@@ -42,31 +77,32 @@ pub fn fit(
 /// Estimate a model from one private report for each row.
 ///
 /// Without a seed the noise is secure. Rows after the last whole batch are left out.
-pub fn fit_with(
+pub fn fit_with<'a>(
     spec: Spec,
-    data: Data,
+    records: impl Into<Records<'a>>,
     shuffle: bool,
     seed: Option<Seed>,
     progress: &Progress,
 ) -> Result<Fit> {
     let plan = Arc::new(Plan::new(spec)?);
-    let (count, size) = (rows::check(data.columns, plan.width())? as u64, plan.spec.batch_size);
+    let mut records = records.into();
+    let columns = records.data.columns;
+    let (count, size) = (rows::check(columns, plan.width())? as u64, plan.spec.batch_size);
     ensure!(
         count >= size,
         "the data must have at least {size} row(s), which is batch_size, got {count}"
     );
     let mut pass = Pass::new(Analyst::new(plan, Some(count), Demand::IN_MEMORY)?);
-    let mut gradient = data.gradient;
     // A custom gradient stays on the caller's thread.
-    let threads = gradient.is_some().then_some(1);
+    let threads = pass.analyst.plan.models[0].is_custom().then_some(1);
     let mut take =
-        |columns: &[&dyn Column]| pass.feed(columns, &mut gradient, seed.as_ref(), progress);
+        |columns: &[&dyn Column]| records.feed(&mut pass, Some(columns), seed.as_ref(), progress);
     if shuffle {
         let order =
             seed.map_or_else(|| entropy().map(Seed), |seed| Ok(seed.child(Purpose::Shuffle, 0)))?;
-        shuffled::visit(data.columns, &order, threads, take)?;
+        shuffled::visit(columns, &order, threads, take)?;
     } else {
-        take(data.columns)?;
+        take(columns)?;
     }
     Fit::new(pass.analyst, seed.is_some(), progress)
 }

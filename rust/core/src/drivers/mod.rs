@@ -10,7 +10,8 @@ mod shuffled;
 pub(crate) mod simulate;
 mod stream;
 
-pub use fit::{Data, fit, fit_with, seeded_draws, seeded_draws_with};
+pub use custom::VectorizedGradient;
+pub use fit::{Data, Records, fit, fit_with, seeded_draws, seeded_draws_with};
 pub use result::Fit;
 pub use server::Server;
 pub use stream::Stream;

@@ -2,14 +2,15 @@
 
 use std::sync::OnceLock;
 
-use crate::analyst::intervals::{self, IntervalSpec, Request, Resampling};
+use crate::analyst::intervals::{self, IntervalSpec, MethodSpec, Request, Resampling};
+use crate::analyst::paper::AveragedPath;
 use crate::analyst::{
     Analyst, Chain, Estimate, Findings, Interval, Settings, Spec, TTest, WaldTest,
 };
 use crate::protocol::{Clipping, MechanismKind, MechanismSpec, Round};
 use crate::storage::{Saved, damaged, v2};
 use crate::support::rows::Column;
-use crate::support::{Progress, Result, Seed, ensure, limits};
+use crate::support::{Progress, Result, Seed, ensure, invalid, limits};
 
 /// Estimates and their uncertainty. It holds nothing from the records except their number, and
 /// sums of covariates that were declared public.
@@ -122,8 +123,24 @@ impl Fit {
         if interval.block_length.is_none() {
             return request.ends(self.findings(), seed, None, progress);
         }
+        ensure!(
+            interval.method == MethodSpec::BlockBootstrap,
+            "block_length is an option of method 'block_bootstrap' alone"
+        );
         let parts = self.analyst.estimates(interval.block_length, progress)?;
         request.ends(self.analyst.findings(&parts), seed, None, progress)
+    }
+
+    /// The running mean of the iterates at a few thousand steps, under the paper's rule.
+    pub fn path(&self) -> Result<AveragedPath> {
+        let snapshots = |chain: &Chain| match chain {
+            Chain::Paper(path) => Ok(path.averages.path(0)),
+            _ => Err(invalid!(
+                "only step=PolynomialStep() has a path of iterates: step='auto' asks in rounds"
+            )),
+        };
+        let levels = self.analyst.chains.iter().map(snapshots).collect::<Result<Vec<_>>>()?;
+        Ok(AveragedPath::of(&levels))
     }
 
     /// The centred bootstrap replicates of each parameter in turn.

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::pass::Pass;
-use super::{Data, Fit, serde_as_checkpoint};
+use super::{Data, Fit, Records, serde_as_checkpoint};
 use crate::analyst::adaptive::Demand;
 use crate::analyst::{Analyst, Plan, Settings, Spec};
 use crate::storage::{Saved, v2};
@@ -54,7 +54,12 @@ impl Stream {
     }
 
     /// The stream as [`Self::update`] would leave it.
-    pub fn updated(&self, mut data: Data, names: &[String], progress: &Progress) -> Result<Self> {
+    pub fn updated<'a>(
+        &self,
+        records: impl Into<Records<'a>>,
+        names: &[String],
+        progress: &Progress,
+    ) -> Result<Self> {
         let mut pass = self.pass.clone();
         let columns = self.spec().model.covariates().unwrap_or_default();
         if columns.iter().zip(names).any(|(column, _)| column.name.is_none()) {
@@ -63,7 +68,7 @@ impl Stream {
             let mechanism = pass.analyst.plan.mechanism.name();
             pass.analyst.plan = Arc::new(Plan::with_mechanism(spec, Some(mechanism))?);
         }
-        pass.feed(data.columns, &mut data.gradient, self.seed.as_ref(), progress)?;
+        records.into().feed(&mut pass, None, self.seed.as_ref(), progress)?;
         Ok(Self { pass, settings: OnceLock::new(), ..*self })
     }
 

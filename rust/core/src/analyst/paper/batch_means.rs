@@ -1,6 +1,6 @@
 //! Batch means (Chen, Lee, Tong and Zhang 2020): Σ̂ = Σₖ nₖ(mₖ - m̄)²/M over M growing batches.
 
-use super::estimate::Path;
+use super::path::Path;
 use super::snapshots::batch_ends;
 use crate::support::linalg::Vector;
 

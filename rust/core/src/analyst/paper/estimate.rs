@@ -2,61 +2,19 @@
 //!
 //! With m blocks of l iterates, block k's term is bₖ = Σ_{i in block k} (θᵢ - θ̄)/(m·l). The
 //! covariance is that of the bootstrap's law, Σₖ bₖbₖᵀ (Dette and Graw 2024, section 3).
+//!
+//! The paper takes that covariance as exact, which few blocks do not allow. Away from its own
+//! settings, the terms are scaled by √(m/(m - 1)) and have m - 1 degrees of freedom, as in
+//! Student's interval for the mean of m independent blocks.
 
+use super::blocks::{STRETCHES, is_papers_interval};
+use super::path::Path;
 use super::{Snapshots, batch_means, diagnostics, self_normalized};
 use crate::analyst::{Estimate, TracePoint};
-use crate::support::linalg::{Matrix, Vector, product};
-use crate::support::{Progress, Result};
+use crate::support::linalg::{Matrix, product};
+use crate::support::{Progress, Result, limits};
 
-/// A path's snapshots, from step 0 to its latest step.
-pub(super) struct Path<'a>(&'a Snapshots);
-
-impl Path<'_> {
-    pub fn dim(&self) -> usize {
-        self.0.values.len() / self.0.steps.len()
-    }
-
-    pub fn steps(&self) -> u64 {
-        self.0.steps[self.last()]
-    }
-
-    fn last(&self) -> usize {
-        self.0.steps.len() - 1
-    }
-
-    /// The snapshot closest to a step.
-    pub fn nearest(&self, step: u64) -> usize {
-        let steps = &self.0.steps;
-        let after = steps.partition_point(|&snapshot| snapshot < step).min(self.last());
-        after
-            - usize::from(
-                after > 0 && step.abs_diff(steps[after - 1]) < step.abs_diff(steps[after]),
-            )
-    }
-
-    fn mean(&self, snapshot: usize) -> Vector {
-        Vector::from_fn(self.dim(), |j, _| self.0.values[snapshot * self.dim() + j][0])
-    }
-
-    /// V/n at a snapshot.
-    fn normaliser(&self, snapshot: usize) -> Vector {
-        let steps = self.0.steps[snapshot] as f64;
-        Vector::from_fn(self.dim(), |j, _| self.0.values[snapshot * self.dim() + j][1] / steps)
-    }
-
-    pub fn length(&self, start: usize, end: usize) -> f64 {
-        (self.0.steps[end] - self.0.steps[start]) as f64
-    }
-
-    /// The sum of θᵢ - θ̄ between two snapshots.
-    pub fn sum(&self, start: usize, end: usize) -> Vector {
-        let up_to = |snapshot: usize| {
-            (self.mean(snapshot) - self.mean(self.last())) * self.length(0, snapshot)
-        };
-        up_to(end) - up_to(start)
-    }
-}
-
+/// The blocks are the run's own, unless a `block_length` is given.
 pub(crate) fn estimate(
     snapshots: &Snapshots,
     gamma: f64,
@@ -65,29 +23,39 @@ pub(crate) fn estimate(
 ) -> Result<Estimate> {
     let path = Path(snapshots);
     let (dim, steps, params) = (path.dim(), path.steps(), path.mean(path.last()));
-    let length = block_length.unwrap_or(snapshots.schedule.block_length(steps));
-    let count = (steps / length) as usize;
-    if count < 2 {
-        return Ok(Estimate::unbounded(params, diagnostics::too_few_blocks(steps, length)));
+    let own_length = snapshots.schedule.block_length(steps, gamma);
+    let length = block_length.unwrap_or(own_length);
+    if length != own_length {
+        limits::check_count("block_length", length, snapshots.schedule.spacing(), steps / 2)?;
     }
-    let mut blocks = Matrix::zeros(dim, count);
-    for k in 0..count {
-        progress.check()?;
-        let [start, end] = [k, k + 1].map(|edge| path.nearest(edge as u64 * length));
-        blocks.set_column(k, &(path.sum(start, end) / (count as f64 * length as f64)));
+    let count = steps / length;
+    if count < 2 {
+        return Ok(Estimate::unbounded(params, diagnostics::no_blocks(steps, length)));
+    }
+    let mut blocks = path.blocks(count, length, progress)?;
+    let is_papers = is_papers_interval(count, gamma);
+    let degrees_of_freedom = (count - 1) as f64;
+    if !is_papers {
+        blocks *= (count as f64 / degrees_of_freedom).sqrt();
     }
     let covariance = product(&blocks, &blocks.transpose());
     if !covariance.iter().all(|entry| entry.is_finite()) {
         return Ok(Estimate::unbounded(params, diagnostics::DIVERGED.to_owned()));
     }
+    let uncertainty =
+        if is_papers { Matrix::zeros(dim, dim) } else { &covariance / (2.0 * degrees_of_freedom) };
+    // A few long blocks cannot show that the path still remembers its past, but shorter ones do.
+    let mut warnings = if is_papers || count >= STRETCHES || steps < STRETCHES {
+        diagnostics::of_blocks(&blocks)
+    } else {
+        diagnostics::of_blocks(&path.blocks(STRETCHES, steps / STRETCHES, progress)?)
+    };
+    warnings.extend(diagnostics::few_blocks(steps, count, gamma));
     Ok(Estimate {
-        params,
-        covariance,
-        covariance_uncertainty: Matrix::zeros(dim, dim),
         batch_means_variance: Some(batch_means::variances(&path, gamma)),
         self_normalized_variance: Some(path.normaliser(path.last())),
-        warnings: diagnostics::of_blocks(&blocks),
-        blocks,
+        warnings,
+        ..Estimate::new(params, covariance, uncertainty, blocks)
     })
 }
 

@@ -2,15 +2,22 @@
 
 mod averages;
 mod batch_means;
-mod diagnostics;
+pub(crate) mod blocks;
+pub(crate) mod diagnostics;
 mod estimate;
+mod path;
+mod perturbed;
+mod plugin;
 pub(crate) mod self_normalized;
 mod snapshots;
 mod step;
 
 pub(crate) use averages::{Averages, Sums};
 pub(crate) use estimate::{estimate, trace};
-pub(crate) use snapshots::{Schedule, Snapshots, default_block_length};
+pub use path::AveragedPath;
+pub(crate) use perturbed::Perturbed;
+pub(crate) use plugin::Moments;
+pub(crate) use snapshots::{Schedule, Snapshots, grid_spacing};
 pub use step::PolynomialStep;
 use step::StepSizes;
 

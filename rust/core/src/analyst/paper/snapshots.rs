@@ -1,15 +1,20 @@
 //! What is kept of a path: its running mean at a few snapshots.
 
-use crate::support::ensure;
-use crate::support::{Result, limits};
+use super::blocks::{STRETCHES, default_block_length, is_papers_interval};
+use crate::support::{Result, ensure, limits};
 
-/// The most snapshots on the grid of a path whose length is not known.
+/// The most snapshots on a path's even grid.
 const GRID_SNAPSHOTS: u64 = 4096;
 
-/// The paper's ⌊n^0.75⌋. Square roots are rounded correctly, so whole powers come out exact.
-pub fn default_block_length(steps: u64) -> u64 {
-    let root = (steps as f64).sqrt();
-    ((root * root.sqrt()) as u64).max(1)
+/// The spacing of the even grid on a path of known length: one that divides it, if there is one.
+/// The levels of a quantile differ in length, so they take powers of two, whose grids nest.
+pub fn grid_spacing(steps: u64, levels: usize) -> u64 {
+    let finest = steps.div_ceil(GRID_SNAPSHOTS).max(1);
+    if levels > 1 {
+        return finest.next_power_of_two();
+    }
+    let mut counts = (GRID_SNAPSHOTS / 2..=GRID_SNAPSHOTS.min(steps)).rev();
+    counts.find(|&count| steps.is_multiple_of(count)).map_or(finest, |count| steps / count)
 }
 
 /// Where the batches of Chen, Lee, Tong and Zhang (2020) end.
@@ -22,22 +27,25 @@ pub fn batch_ends(steps: u64, gamma: f64) -> impl Iterator<Item = u64> {
 /// After which steps a snapshot is taken.
 #[derive(Clone, Debug)]
 pub enum Schedule {
-    /// For a path of known length: exactly where its blocks and batches end.
-    Exact { block_length: u64, batch_ends: Vec<u64> },
+    /// For a path of known length: on a grid, and exactly where its blocks and its batches end.
+    /// The stretches that are checked for drift count as batches.
+    Exact { spacing: u64, block_length: u64, batch_ends: Vec<u64> },
     /// For an open path: on a grid that is thinned whenever it fills up, and where blocks of a
     /// chosen length end.
     Grid { spacing: u64, block_length: Option<u64> },
 }
 
 impl Schedule {
+    /// A path of known length needs a `spacing` only if it is to be kept.
     pub fn new(
         steps: Option<u64>,
+        spacing: Option<u64>,
         block_length: Option<u64>,
         gamma: f64,
         dim: usize,
     ) -> Result<Self> {
         let Some(steps) = steps else { return Ok(Self::Grid { spacing: 1, block_length }) };
-        let block_length = block_length.unwrap_or(default_block_length(steps));
+        let block_length = block_length.unwrap_or(default_block_length(steps, gamma));
         let least = (steps * dim as u64).div_ceil(limits::BLOCK_SUMS);
         ensure!(
             block_length >= least,
@@ -45,16 +53,21 @@ impl Schedule {
              at most {} block sums are kept",
             limits::BLOCK_SUMS
         );
-        Ok(Self::Exact { block_length, batch_ends: batch_ends(steps, gamma).collect() })
+        let mut batch_ends: Vec<_> = batch_ends(steps, gamma).collect();
+        if steps / block_length < STRETCHES && !is_papers_interval(steps / block_length, gamma) {
+            batch_ends.extend((1..=STRETCHES).map(|k| k * (steps / STRETCHES)));
+            batch_ends.sort_unstable();
+        }
+        Ok(Self::Exact { spacing: spacing.unwrap_or(block_length), block_length, batch_ends })
     }
 
     /// The first snapshot after `step`.
     pub fn next(&self, step: u64) -> u64 {
         let after = |period: u64| (step / period + 1) * period;
         match self {
-            Self::Exact { block_length, batch_ends } => {
+            Self::Exact { spacing, block_length, batch_ends } => {
                 let batch = batch_ends.get(batch_ends.partition_point(|&end| end <= step));
-                after(*block_length).min(batch.copied().unwrap_or(u64::MAX))
+                after(*spacing).min(after(*block_length)).min(batch.copied().unwrap_or(u64::MAX))
             }
             Self::Grid { spacing, block_length } => {
                 after(*spacing).min(block_length.map_or(u64::MAX, after))
@@ -63,12 +76,20 @@ impl Schedule {
     }
 
     /// The length of the blocks after `steps` steps, at whose ends there are snapshots.
-    pub fn block_length(&self, steps: u64) -> u64 {
+    pub fn block_length(&self, steps: u64, gamma: f64) -> u64 {
         match *self {
             Self::Exact { block_length, .. }
             | Self::Grid { block_length: Some(block_length), .. } => block_length,
-            Self::Grid { spacing, .. } => (default_block_length(steps) / spacing).max(1) * spacing,
+            Self::Grid { spacing, .. } => {
+                (default_block_length(steps, gamma) / spacing).max(1) * spacing
+            }
         }
+    }
+
+    /// There is a snapshot at every multiple of this.
+    pub fn spacing(&self) -> u64 {
+        let (Self::Exact { spacing, .. } | Self::Grid { spacing, .. }) = *self;
+        spacing
     }
 
     /// Widen a grid that is full. Returns whether it did.
@@ -114,8 +135,8 @@ impl Snapshots {
     pub fn is_valid(&self, steps: u64, width: usize) -> bool {
         let in_range = |period: u64| (1..=2 * limits::PEOPLE).contains(&period);
         let schedule = match &self.schedule {
-            Schedule::Exact { block_length, batch_ends } => {
-                in_range(*block_length) && batch_ends.is_sorted()
+            Schedule::Exact { spacing, block_length, batch_ends } => {
+                in_range(*spacing) && in_range(*block_length) && batch_ends.is_sorted()
             }
             Schedule::Grid { spacing, block_length } => {
                 in_range(*spacing) && block_length.is_none_or(in_range)

@@ -6,6 +6,7 @@
 mod batch;
 mod bins;
 mod cube;
+mod external;
 mod identity;
 mod laplace;
 mod one_bit;
@@ -18,7 +19,10 @@ pub use released::MechanismKind;
 pub use report::{Point, Report};
 use serde::{Deserialize, Serialize};
 
-use self::{bins::Bins, cube::Cube, identity::Identity, laplace::Laplace, one_bit::OneBit};
+use self::{
+    bins::Bins, cube::Cube, external::External, identity::Identity, laplace::Laplace,
+    one_bit::OneBit,
+};
 use crate::support::random::Draw;
 use crate::support::simd::Lanes;
 use crate::support::{Result, ensure, limits};
@@ -118,6 +122,7 @@ enum AnySampler {
     Laplace(Laplace),
     Bins(Bins),
     Identity(Identity),
+    External(External),
 }
 
 macro_rules! with_sampler {
@@ -128,6 +133,7 @@ macro_rules! with_sampler {
             AnySampler::Laplace($sampler) => $body,
             AnySampler::Bins($sampler) => $body,
             AnySampler::Identity($sampler) => $body,
+            AnySampler::External($sampler) => $body,
         }
     };
 }
@@ -170,6 +176,13 @@ impl Mechanism {
             Name::Auto => return Self::best_of([Name::Cube, Name::Laplace], epsilon, dim),
         };
         Ok(Self { name, epsilon, dim, sampler })
+    }
+
+    /// Stands for a mechanism of the caller's in a simulation. It promises no privacy.
+    pub(crate) fn external(variance: f64, epsilon: Epsilon, dim: usize) -> Self {
+        let sampler = AnySampler::External(External { variance, dim });
+        // The rules then take it for noise of this variance, added to the point.
+        Self { name: MechanismSpec::Laplace, epsilon, dim, sampler }
     }
 
     /// The mechanism of least variance, among one bit and some rivals.

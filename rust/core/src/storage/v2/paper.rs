@@ -20,7 +20,7 @@ pub(crate) struct Path {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Schedule {
-    Exact { block_length: u64, batch_ends: Vec<u64> },
+    Exact { spacing: u64, block_length: u64, batch_ends: Vec<u64> },
     Grid { spacing: u64, block_length: Option<u64> },
 }
 
@@ -34,8 +34,8 @@ impl Path {
             sums: path.averages.sums.iter().map(sums).collect(),
             steps: path.steps(),
             schedule: match schedule {
-                live::Schedule::Exact { block_length, batch_ends } => {
-                    Schedule::Exact { block_length, batch_ends }
+                live::Schedule::Exact { spacing, block_length, batch_ends } => {
+                    Schedule::Exact { spacing, block_length, batch_ends }
                 }
                 live::Schedule::Grid { spacing, block_length } => {
                     Schedule::Grid { spacing, block_length }
@@ -49,8 +49,8 @@ impl Path {
     /// `None` unless it can be a path of `dim` parameters.
     pub fn restore(self, rule: PolynomialStep, dim: usize) -> Option<Sgd<1>> {
         let schedule = match self.schedule {
-            Schedule::Exact { block_length, batch_ends } => {
-                live::Schedule::Exact { block_length, batch_ends }
+            Schedule::Exact { spacing, block_length, batch_ends } => {
+                live::Schedule::Exact { spacing, block_length, batch_ends }
             }
             Schedule::Grid { spacing, block_length } => {
                 live::Schedule::Grid { spacing, block_length }
@@ -73,8 +73,9 @@ impl From<v1::Averager> for Path {
     fn from(v1::Averager { theta, sums, steps, marks }: v1::Averager) -> Self {
         let sums = sums.iter().map(|sums| [sums.centre, sums.partial, sums.squares, sums.moment]);
         let schedule = match marks.schedule {
+            // Version 1 kept no grid beside its blocks.
             v1::Schedule::Exact { block_length, batch_ends } => {
-                Schedule::Exact { block_length, batch_ends }
+                Schedule::Exact { spacing: block_length, block_length, batch_ends }
             }
             v1::Schedule::Grid { spacing, block_length } => {
                 Schedule::Grid { spacing, block_length }

@@ -8,8 +8,8 @@ use shortcut::Signs;
 
 use super::population::{Crowd, Sampler};
 use crate::analyst::adaptive::Demand;
-use crate::analyst::paper::{self, People, PolynomialStep};
-use crate::analyst::{Analyst, Chain, Estimate, Plan, steps_of};
+use crate::analyst::paper::{People, PolynomialStep, Snapshots};
+use crate::analyst::{Analyst, Chain, Plan, steps_of};
 use crate::drivers::pass::Pass;
 use crate::person::Respondents;
 use crate::protocol::{Batch, Question, Report};
@@ -62,13 +62,13 @@ impl Runner<'_> {
         steps_of(chain, self.n / self.plan.spec.batch_size, chains)
     }
 
-    /// The estimates of the first `used` of `L` runs. A path is serial, so the lanes are runs.
+    /// Each level's path in the first `used` of `L` runs. A path is serial, so the lanes are runs.
     pub fn polynomial<const L: usize>(
         &self,
         rule: &PolynomialStep,
         seeds: [Seed; L],
         used: usize,
-    ) -> Result<Vec<Vec<Estimate>>> {
+    ) -> Result<Vec<Vec<Snapshots>>> {
         let (plan, size) = (&**self.plan, self.plan.spec.batch_size);
         let mut drawn = Drawn {
             runner: self,
@@ -77,7 +77,7 @@ impl Runner<'_> {
             people: Respondents::new(plan.width(), plan.draws.len(), plan.dim()),
             batch: Batch::new(size, plan.spec.privacy, plan.dim()),
         };
-        let mut estimates = vec![Vec::new(); used];
+        let mut kept = vec![Vec::new(); used];
         for (level, decoder) in plan.decoders.iter().enumerate() {
             drawn.question = plan.question(level, &[]);
             let steps = self.steps_of(level, plan.models.len());
@@ -100,12 +100,11 @@ impl Runner<'_> {
                 }
                 self.progress.advance(count * size * used as u64)?;
             }
-            for (lane, parts) in estimates.iter_mut().enumerate() {
-                let path = paths.averages.path(lane);
-                parts.push(paper::estimate(&path, rule.gamma, None, self.progress)?);
+            for (lane, levels) in kept.iter_mut().enumerate() {
+                levels.push(paths.averages.path(lane));
             }
         }
-        Ok(estimates)
+        Ok(kept)
     }
 
     /// One self-tuning run. A question has one θ, so the lanes are people.

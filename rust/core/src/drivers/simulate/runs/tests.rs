@@ -137,7 +137,7 @@ fn tangents_decide_as_the_exact_chance_does() {
                     * ((f64::from(is_one) - flip) / (1.0 - 2.0 * flip) - 0.9);
                 sum += theta;
             }
-            let fast = runner.polynomial(&rule, [seed], 1).unwrap()[0][0].params[0];
+            let fast = runner.polynomial(&rule, [seed], 1).unwrap()[0][0].values.last().unwrap()[0];
             assert!((fast - sum / runner.n as f64).abs() < 1e-9, "{law:?}");
         });
     }
