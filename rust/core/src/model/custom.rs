@@ -52,6 +52,14 @@ impl Loss for Unknown {
         0.3
     }
 
+    fn log_concavity(&self) -> f64 {
+        0.0
+    }
+
+    fn saturates(&self) -> bool {
+        false
+    }
+
     fn root(&self, _: &dyn Outcomes) -> f64 {
         0.0
     }

@@ -132,6 +132,16 @@ impl Feature {
         self.level.is_some()
     }
 
+    /// Whether it is one, or a number whose range would suit one, such as (0, 1).
+    pub fn may_be_dummy(&self) -> bool {
+        let Bounds(low, high) = self.bounds;
+        high - low == 1.0 && self.scale.radius >= 0.5
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        self.bounds
+    }
+
     #[inline(always)]
     pub fn value<const L: usize>(&self, row: &[Lanes<L>]) -> Lanes<L> {
         let (x, Bounds(low, high)) = (&row[self.column], self.bounds);
@@ -198,6 +208,14 @@ impl Design {
             }
         }
         Ok(Self { intercept, features, columns: covariates.len() })
+    }
+
+    /// Map these ranges of the features into [-1, 1], in place of their bounds.
+    pub fn rescale(&mut self, ranges: &[Bounds]) {
+        for (feature, range) in self.features.iter_mut().zip(ranges) {
+            feature.scale = range.scale(self.intercept);
+            feature.inverse_radius = 1.0 / feature.scale.radius;
+        }
     }
 
     /// The index of the first feature's parameter.

@@ -55,6 +55,14 @@ impl Loss for Huber {
         0.3 * (1.0 - self.clip / (self.bounds.1 - self.bounds.0))
     }
 
+    fn log_concavity(&self) -> f64 {
+        0.0
+    }
+
+    fn saturates(&self) -> bool {
+        self.clip < (self.bounds.1 - self.bounds.0) / 4.0
+    }
+
     /// The mean of a residual clipped at ±c is 2c times its distribution function dithered by 2c,
     /// less c. The bounds are taken to clip nothing.
     fn root(&self, outcomes: &dyn Outcomes) -> f64 {

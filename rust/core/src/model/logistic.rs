@@ -18,13 +18,21 @@ pub struct LogisticRegression {
 
 /// ln(1 + e^p) - y·p for the log odds p.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Logistic;
+pub(crate) struct Logistic {
+    /// Whether the score is divided by the largest that it could be at these odds. Then it fills
+    /// its range, and still has the mean zero if the model is right.
+    pub is_scaled: bool,
+}
 
 impl Loss for Logistic {
     #[inline(always)]
     fn score<const L: usize>(&self, prediction: &Lanes<L>, y: &Lanes<L>) -> Lanes<L> {
         let probability = math::logistic(prediction);
-        lanes!(|i| probability[i] - math::clip(y[i], 0.0, 1.0))
+        let score = lanes!(|i| probability[i] - math::clip(y[i], 0.0, 1.0));
+        match self.is_scaled {
+            true => lanes!(|i| score[i] / (0.5 + (probability[i] - 0.5).abs())),
+            false => score,
+        }
     }
 
     fn range(&self) -> Bounds {
@@ -39,14 +47,23 @@ impl Loss for Logistic {
         0.25
     }
 
-    /// The change over 3 in the log odds near even odds, and over 1.5 in the tails.
+    /// The change over 3 in the log odds near even odds, and over 1.2 in the tails.
     fn linear_range(&self, steepest: f64) -> f64 {
         let derivative = steepest.clamp(1e-3, 0.25);
-        derivative * (1.5 + 6.0 * derivative)
+        derivative * (1.2 + 7.2 * derivative)
     }
 
     fn curvature(&self) -> f64 {
         0.3
+    }
+
+    fn log_concavity(&self) -> f64 {
+        0.0
+    }
+
+    /// The scale of the log odds is known.
+    fn saturates(&self) -> bool {
+        false
     }
 
     /// A logistic population's coefficients are the truth as they stand.
@@ -59,6 +76,6 @@ impl LogisticRegression {
     pub(super) fn model(&self, access: Access) -> Result<Model> {
         let design = Design::new(&self.covariates, self.intercept, access)?;
         let spec = ModelSpec::LogisticRegression(self.clone());
-        Ok(Model::new(spec, AnyLoss::Logistic(Logistic), design, None))
+        Ok(Model::new(spec, AnyLoss::Logistic(Logistic { is_scaled: false }), design, None))
     }
 }

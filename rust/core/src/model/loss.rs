@@ -31,6 +31,14 @@ pub(crate) trait Loss {
     /// share of the tangent's rise.
     fn curvature(&self) -> f64;
 
+    /// -(ln f)'' for the derivative f of the mean score, per squared linear range, as far as it can
+    /// be counted on. It makes a probe's secant flatter than the tangent. A normal density has 1.
+    fn log_concavity(&self) -> f64;
+
+    /// Whether the mean score goes from one end of its range to the other over a stretch of
+    /// predictions that the data set, and that may be far narrower than the bounds.
+    fn saturates(&self) -> bool;
+
     /// The prediction, less `outcomes.shift()`, at which the mean score is zero. A simulation's
     /// true intercept comes from it.
     fn root(&self, outcomes: &dyn Outcomes) -> f64;

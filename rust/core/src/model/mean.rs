@@ -50,6 +50,14 @@ impl Loss for Squared {
         0.0
     }
 
+    fn log_concavity(&self) -> f64 {
+        0.0
+    }
+
+    fn saturates(&self) -> bool {
+        false
+    }
+
     /// E clip(y) = high - ∫ F over the bounds.
     fn root(&self, outcomes: &dyn Outcomes) -> f64 {
         let (Bounds(low, high), shift) = (self.bounds, outcomes.shift());

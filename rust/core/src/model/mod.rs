@@ -129,6 +129,20 @@ impl AnyLoss {
     pub fn score<const L: usize>(&self, prediction: &Lanes<L>, y: &Lanes<L>) -> Lanes<L> {
         with_loss!(self, |loss| loss.score(prediction, y))
     }
+
+    /// The loss of a robust regression. A linear one clips its residuals at `residual`, and without
+    /// a positive one counts only their signs.
+    #[inline(always)]
+    pub fn robust(&self, residual: Option<f64>) -> Self {
+        match (*self, residual) {
+            (Self::Huber(huber), Some(clip)) if clip > 0.0 => {
+                Self::Huber(linear::Huber { clip: clip.min(huber.clip), ..huber })
+            }
+            (Self::Huber(_), _) => Self::Check(quantile::Check::MEDIAN),
+            (Self::Logistic(_), _) => Self::Logistic(logistic::Logistic { is_scaled: true }),
+            (Self::Check(_) | Self::Squared(_) | Self::Unknown(_), _) => *self,
+        }
+    }
 }
 
 impl Deref for AnyLoss {
@@ -160,6 +174,18 @@ impl Model {
         let score_scale = loss.range().scale(true);
         let largest_score = loss.range().scale(false).radius;
         Self { spec, loss, design, outcome, resolution: None, score_scale, largest_score }
+    }
+
+    pub fn with_loss(&self, loss: AnyLoss) -> Self {
+        let model = Self::new(self.spec.clone(), loss, self.design.clone(), self.outcome);
+        Self { resolution: self.resolution, ..model }
+    }
+
+    /// The outcome, if there is an intercept, and each feature, from their standard values.
+    pub fn values_at(&self, standard: &[f64]) -> Vec<f64> {
+        let outcome = self.design.intercept.then(|| self.outcome_scale());
+        let scales = outcome.into_iter().chain(self.design.features.iter().map(|x| x.scale));
+        scales.zip(standard).map(|(scale, value)| scale.middle + scale.radius * value).collect()
     }
 
     /// The description of a quantile with the levels of all these models, or else the first's own.

@@ -43,6 +43,9 @@ pub(crate) struct Check {
 }
 
 impl Check {
+    /// Its score is half the sign of the residual.
+    pub const MEDIAN: Self = Self { tau: 0.5, resolution: None };
+
     /// The level's place in a normal law, in standard deviations.
     fn normal_score(&self) -> f64 {
         normal_quantile(self.tau.max(1e-12))
@@ -79,6 +82,15 @@ impl Loss for Check {
 
     fn curvature(&self) -> f64 {
         0.3 + 0.6 * self.normal_score().abs()
+    }
+
+    /// Between a normal density and a flat one, so that neither is far off.
+    fn log_concavity(&self) -> f64 {
+        0.75
+    }
+
+    fn saturates(&self) -> bool {
+        true
     }
 
     fn root(&self, outcomes: &dyn Outcomes) -> f64 {

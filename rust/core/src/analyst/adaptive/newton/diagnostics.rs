@@ -1,105 +1,187 @@
-//! The reasons, found from private output alone, why an interval may not cover.
+//! The reasons, found from private output alone, why an interval may be long or wrong.
 
-use super::local_fit::LocalLinearFit;
-use super::{Problem, Search};
-use crate::analyst::NO_VARIATION;
+use super::estimate::Root;
+use super::{LocalFit, Problem};
+use crate::analyst::{Estimate, NO_VARIATION};
 use crate::model::AnyLoss;
-use crate::support::linalg::Vector;
+use crate::support::linalg::{Matrix, Vector};
 use crate::support::special::wald_p_value;
 
-/// A Jacobian is known if it is this many standard errors above zero.
-const IDENTIFIED: f64 = 2.5;
-/// A slow drift shows best in a few long stretches.
-const STRETCHES: f64 = 6.0;
+/// The chance that a steady population is said to have a trend.
+const FALSE_ALARM: f64 = 1e-3;
+/// If no direction has this many standard errors, the reports may hold no signal at all.
+const ANY_SIGNAL: f64 = 3.0;
+/// A warning lists at most this many parameters.
+const MOST_NAMES: usize = 5;
+/// Past this level, or below one less it, a milder one needs far fewer people.
+const EXTREME_TAU: f64 = 0.85;
 
 const AT_BOUND: &str =
     "the estimate sits at a bound, so the truth may lie beyond it: widen the bounds";
-const MORE_PEOPLE: &str =
-    "collect more people, raise epsilon, or choose fewer parameters or a less extreme tau";
 
-fn is_at_bound(theta: &Vector, problem: &Problem) -> bool {
-    problem.is_bounded && !problem.model.omits_theta() && theta[0].abs() >= 1.0
+/// What the warnings speak of.
+pub(super) struct Situation<'a> {
+    pub problem: &'a Problem,
+    pub names: &'a [String],
+    pub is_robust: bool,
+    pub centre: &'a Vector,
+    /// The reports that were kept, and those spent on the search.
+    pub kept: u64,
+    pub dropped: u64,
 }
 
-/// Why the Newton rule has no estimate.
-pub(super) fn without_line(search: &Search, problem: &Problem, lacks_blocks: bool) -> String {
-    let (kept, needed) = (search.kept, search.latest().size());
-    if is_at_bound(search.centre(), problem) {
-        AT_BOUND.to_owned()
-    } else if lacks_blocks {
-        "too few blocks, so the interval is unbounded: lower block_length".to_owned()
-    } else if search.dropped > 10 * needed {
-        format!("{}. The interval is unbounded", unsettled(search, problem))
-    } else {
+impl Situation<'_> {
+    fn is_at_bound(&self, theta: &Vector) -> bool {
+        self.problem.is_bounded && !self.problem.is_linear() && theta[0].abs() >= 1.0
+    }
+
+    /// Why there is no estimate, if one needs `needed` reports near the root.
+    pub fn without_fit(&self, needed: u64) -> String {
+        if self.is_at_bound(self.centre) {
+            AT_BOUND.to_owned()
+        } else if self.dropped > needed.saturating_mul(100) {
+            format!("{}. The interval is unbounded", self.unsettled())
+        } else {
+            format!(
+                "too few people: only {} report(s) came near the estimate and at least {needed} \
+                 are needed, so the interval is unbounded. To cure it, {}",
+                self.kept,
+                self.cure(&[])
+            )
+        }
+    }
+
+    pub fn without_blocks(&self, block_length: Option<u64>) -> String {
+        let cure = if block_length.is_some() { "lower block_length" } else { "use larger rounds" };
+        format!("too few blocks, so the interval is unbounded: {cure}")
+    }
+
+    pub fn overflowed(&self) -> String {
+        "the estimate overflowed, so the interval is unbounded: rescale the data, or give a start \
+         near the truth"
+            .to_owned()
+    }
+
+    pub fn of_fit(&self, fit: &LocalFit, root: &Root, estimate: &Estimate) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.is_at_bound(&root.theta) || self.is_at_bound(self.centre) {
+            warnings.push(AT_BOUND.to_owned());
+        } else if has_trend(fit, root) {
+            warnings.push(
+                "the estimate still drifts: early and late reports disagree, by more than a daily \
+                 cycle explains. If the population is changing, estimate each period on its own. \
+                 If these are rows in a meaningful order, shuffle them"
+                    .to_owned(),
+            );
+        } else if self.dropped > 2 * self.kept {
+            warnings.push(self.unsettled());
+        }
+        let lost: Vec<usize> =
+            (0..self.names.len()).filter(|&j| estimate.is_unbounded(j)).collect();
+        if !lost.is_empty() && root.strengths.max() < ANY_SIGNAL {
+            warnings.push(format!(
+                "too few people to tell the reports from pure noise, so the interval is unbounded. \
+                 A missing or unreadable record gives pure noise, so check the records. If they \
+                 are sound, {}",
+                self.cure(&[])
+            ));
+        } else if !lost.is_empty() {
+            warnings.push(self.not_identified(&lost));
+        }
+        if fit.noise.diagonal().min() < 1e-12 {
+            warnings.push(NO_VARIATION.to_owned());
+        }
+        warnings
+    }
+
+    fn unsettled(&self) -> String {
+        let share = 100.0 * self.dropped as f64 / (self.dropped + self.kept) as f64;
+        let cure = match self.problem.model.loss {
+            AnyLoss::Check(_) if self.problem.model.resolution.is_none() => {
+                "give a resolution if the values are heaped"
+            }
+            AnyLoss::Logistic(_) => "drop any column that separates the classes",
+            _ => "give a start near the truth",
+        };
         format!(
-            "too few people: only {kept} report(s) came near the estimate and at least {needed} \
-             are needed, so the interval is unbounded. To cure it, {MORE_PEOPLE}"
+            "the estimate had not settled: {share:.0}% of the reports were spent on the search. If \
+             the values change over time, estimate each period on its own, or shuffle the rows. \
+             Otherwise {cure}, or collect more people"
         )
     }
-}
 
-fn unsettled(search: &Search, problem: &Problem) -> String {
-    let share = 100.0 * search.dropped as f64 / (search.dropped + search.kept) as f64;
-    let cause = match problem.model.loss {
-        AnyLoss::Check(_) => "give a resolution if the values are heaped, ",
-        AnyLoss::Logistic(_) => "drop a column that separates the classes, ",
-        _ => "",
-    };
-    format!(
-        "the estimate had not settled: {share:.0}% of the reports were spent on the search. \
-         Shuffle the rows, {cause}tighten the bounds, or collect more people"
-    )
-}
-
-/// What is wrong with the line through the reports.
-pub(super) fn of_line(
-    line: &LocalLinearFit,
-    search: &Search,
-    problem: &Problem,
-    names: &[String],
-) -> Vec<String> {
-    let mut warnings = Vec::new();
-    let centre = search.centre().clone();
-    if is_at_bound(&line.root, problem) || is_at_bound(&centre, problem) {
-        warnings.push(AT_BOUND.to_owned());
-    } else if search.dropped > search.kept {
-        warnings.push(unsettled(search, problem));
-    } else if drifts(line) {
-        warnings.push(
-            "the estimate still drifts: early and late reports disagree. Shuffle the rows, or \
-             check whether the population changed during the collection"
-                .to_owned(),
-        );
+    fn not_identified(&self, lost: &[usize]) -> String {
+        let quoted = lost.iter().take(MOST_NAMES).map(|&j| format!("'{}'", self.names[j]));
+        let mut list = quoted.collect::<Vec<_>>().join(", ");
+        if lost.len() > MOST_NAMES {
+            list += &format!(" and {} more", lost.len() - MOST_NAMES);
+        }
+        let (verb, intervals) =
+            if lost.len() == 1 { ("is", "its interval") } else { ("are", "their intervals") };
+        format!(
+            "{list} {verb} not identified by these reports, so {intervals} {verb} unbounded. To \
+             cure it, {}",
+            self.cure(lost)
+        )
     }
-    let (direction, strength) = &line.jacobian.weakest;
-    if *strength < IDENTIFIED {
-        warnings.push(match names {
-            [_] => format!("too few people to measure how steep the gradient is: {MORE_PEOPLE}"),
-            _ => format!(
-                "a direction is not identified, mostly in {}: drop a constant, collinear, rare or \
-                 separating column, tighten x_bounds, or {MORE_PEOPLE}",
-                main_names(direction, names)
-            ),
-        });
+
+    /// The one or two things that would most help these parameters, or with none the whole model.
+    fn cure(&self, lost: &[usize]) -> String {
+        let (model, design) = (&self.problem.model, &self.problem.model.design);
+        let is_lost = |j: &usize| lost.is_empty() || lost.contains(&(j + design.first_feature()));
+        let features: Vec<_> =
+            (0..design.features.len()).filter(is_lost).map(|j| &design.features[j]).collect();
+        let is_extreme = |tau: f64| tau.max(1.0 - tau) > EXTREME_TAU;
+        let is_regression = !design.features.is_empty() && !model.is_custom();
+        let is_linear = matches!(model.loss, AnyLoss::Huber(_));
+        let has_number = features.iter().any(|feature| !feature.may_be_dummy());
+        let first = if is_regression && !self.is_robust && (has_number || is_linear) {
+            "pass robust=True, which learns where the data lie within their bounds"
+        } else if is_regression && !lost.is_empty() && has_number {
+            "drop a column that is constant or follows from the others"
+        } else if is_regression && !lost.is_empty() && !features.is_empty() {
+            "merge a rare level with another, or drop a column that is rare, constant or collinear"
+        } else if model.tau().is_some_and(is_extreme) {
+            "choose a less extreme tau, or collect more people"
+        } else {
+            "collect more people or raise epsilon"
+        };
+        let second = match is_regression {
+            true => ". If you already know the covariates, pass public_covariates=True",
+            false => "",
+        };
+        format!("{first}{second}")
     }
-    if line.noise.diagonal().min() < 1e-12 {
-        warnings.push(NO_VARIATION.to_owned());
-    }
-    warnings
 }
 
-fn main_names(direction: &Vector, names: &[String]) -> String {
-    let is_main = |j: &usize| direction[*j].abs() >= direction.amax() / 2.0;
-    let quoted: Vec<_> =
-        (0..names.len()).filter(is_main).take(5).map(|j| format!("'{}'", names[j])).collect();
-    quoted.join(", ")
-}
+/// Whether the rounds' residuals rise or fall with time, by more than they scatter about that line.
+/// A cycle scatters them, and so raises the bar that a trend has to pass.
+fn has_trend(fit: &LocalFit, root: &Root) -> bool {
+    let (dim, count) = (fit.theta.len(), fit.rounds.len());
+    if count < 4 {
+        return false;
+    }
+    let people = Vector::from_fn(count, |r, _| fit.rounds[r].moments.people);
+    let time = Vector::from_fn(count, |r, _| people.rows(0, r).sum() + people[r] / 2.0);
+    let weights = Vector::from_fn(count, |r, _| fit.rounds[r].locality_weight * people[r]);
+    let centred = |values: Vector| values.add_scalar(-values.dot(&weights) / weights.sum());
+    let time = centred(time);
 
-/// Whether long stretches of the run disagree by more than noise, at a false-alarm rate of 0.1%.
-fn drifts(line: &LocalLinearFit) -> bool {
-    let (sums, variances) = line.blocks(&line.locality, line.people.sum() / STRETCHES);
-    let statistics = sums.component_mul(&sums) * variances.map(f64::recip);
-    let p_value =
-        |j: usize| wald_p_value(statistics[j] / line.noise[(j, j)], variances.len(), f64::INFINITY);
-    (0..sums.nrows()).any(|j| p_value(j) < 1e-3 / sums.nrows() as f64)
+    let jacobian = &root.jacobian;
+    let slope =
+        &jacobian.left * Matrix::from_diagonal(&jacobian.values) * jacobian.right.transpose();
+    let residuals = fit.rounds.iter().map(|round| {
+        let moments = round.moments;
+        &moments.gradient - &slope * (&moments.theta - &fit.theta) - &fit.bend * round.distance
+    });
+    let residuals = Matrix::from_columns(&residuals.collect::<Vec<_>>());
+    (0..dim).any(|j| {
+        let residual = centred(residuals.row(j).transpose());
+        let inner = |a: &Vector, b: &Vector| a.component_mul(b).dot(&weights);
+        let explained = inner(&residual, &time).powi(2) / inner(&time, &time);
+        let degrees_of_freedom = count as f64 - 2.0;
+        let scatter = (inner(&residual, &residual) - explained) / degrees_of_freedom;
+        let statistic = explained / scatter.max(fit.noise[(j, j)]);
+        wald_p_value(statistic, 1, degrees_of_freedom) < FALSE_ALARM / dim as f64
+    })
 }

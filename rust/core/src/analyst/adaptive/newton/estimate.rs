@@ -1,95 +1,163 @@
-//! The estimate under the Newton rule: the root of the local linear fit, and its uncertainty.
+//! The estimate under the Newton rule, θ̂ = θ̄ - Ĝ⁻¹Z̄, and its uncertainty.
 //!
-//! With V = Ĝ⁻¹ŜĜ⁻ᵀ, and w, s, u and U as in `local_fit` and `jacobian`, the covariance is
+//! With Z̄ and S as in `local_fit`, and U as in `jacobian`, the covariance is
 //!
 //! ```text
-//! V·(Σw² + (s·Σwu)²/σ² + (θ̂ - θ̄)ᵀU(θ̂ - θ̄)):
+//! Ĝ⁻¹(Var Z̄ + S·(θ̂ - θ̄)ᵀU(θ̂ - θ̄))Ĝ⁻ᵀ,
 //! ```
 //!
-//! the noise of Z̄, the curvature that is left, and the error of Ĝ over the gap that it bridges.
+//! whose last term is the error of Ĝ over the gap that it bridges.
 //!
-//! An error δG changes Vⱼⱼ by -2·(G⁻¹·δG·V)ⱼⱼ. A row of δG has covariance U times the noise, so
-//! the standard error's squared relative error is (VUV)ⱼⱼ/Vⱼⱼ. The bootstrap's blocks, whose
-//! variances v count as m = (Σv)²/Σv² equal ones (Satterthwaite 1946), add 1/(2(m - 1)).
+//! With V = Ĝ⁻¹SĜ⁻ᵀ, an error δG changes Vⱼⱼ by -2·(G⁻¹·δG·V)ⱼⱼ. So a standard error has the squared
+//! relative error (VUV)ⱼⱼ/Vⱼⱼ, and m blocks add 1/(2(m - 1)). That gives the degrees of freedom.
+//! With one parameter the t interval is then close to Fieller's (1954) for the ratio Z̄/Ĝ.
+//!
+//! Fieller's interval is unbounded when Ĝ is not surely above zero, as any honest one must be
+//! (Dufour 1997). Here a direction is *weak* if its eigenvalue is not, and a parameter's interval
+//! is unbounded if weak directions make up most of its variance.
 
-use super::local_fit::LocalLinearFit;
-use super::{Problem, Search, diagnostics};
-use crate::analyst::{Estimate, TracePoint};
-use crate::support::linalg::{Matrix, product, sandwich, symmetric_part};
-use crate::support::{Progress, Result};
+use super::blocks::Blocks;
+use super::jacobian::{Jacobian, NormalEquations, entry_variance};
+use super::local_fit::along;
+use super::{Geometry, LocalFit, Problem};
+use crate::analyst::Estimate;
+use crate::support::linalg::{Matrix, Vector, product, sandwich, symmetric_part};
 
-/// By default, questions are merged into at most about this many blocks.
-const BLOCKS: f64 = 400.0;
+/// A direction is weak below this many standard errors.
+pub(super) const IDENTIFIED: f64 = 2.5;
+/// An eigenvalue is raised to this many. The inverse of noise would throw the estimate far out.
+const FLOOR: f64 = 1.5;
+/// The share of its variance past which a parameter belongs to the weak directions. A parameter
+/// that is unrelated to them passes it only if noise turns them by 2.3 standard errors.
+const MOSTLY: f64 = 0.7;
+/// The most that a bend is taken to steepen the secant, as `flattening` counts it.
+const MOST_STEEPENING: f64 = 3.0;
+/// Below this many standard errors an eigenvalue is too noisy to correct the others with.
+const WELL_MEASURED: f64 = 4.0;
 
-/// The root's covariance and blocks, in the data's units, if the fit has enough of them.
-fn summarise(
-    fit: &LocalLinearFit,
-    block_length: Option<u64>,
-    problem: &Problem,
-) -> Option<Estimate> {
-    let length = block_length.map_or(fit.people.sum() / BLOCKS, |length| length as f64);
-    let (blocks, variances) = fit.blocks(&fit.weights, length);
-    let effective_blocks = variances.sum().powi(2) / variances.norm_squared();
-    let (inverse, uncertainty) = (&fit.inverse_jacobian, &fit.jacobian.uncertainty);
-    let per_report = sandwich(inverse, &fit.noise);
-    let gap = &fit.root - &fit.average;
-    let factor = variances.sum() + fit.squared_bias + gap.dot(&(uncertainty * &gap));
-    let covariance_uncertainty = product(&product(&per_report, uncertainty), &per_report)
-        + &per_report / (2.0 * (effective_blocks - 1.0));
-    // Residuals are smaller than errors, by the share of them that the fit has absorbed.
-    let questions = fit.people.iter().filter(|&&people| people > 0.0).count();
-    let absorbed = 1.0 / effective_blocks + problem.dim() as f64 / (2 * questions) as f64;
-    let scale = (factor / variances.sum() / (1.0 - absorbed)).sqrt();
-
-    let to_data = &problem.units.to_data;
-    let in_data_units = |matrix: Matrix| symmetric_part(&sandwich(to_data, &matrix)) * factor;
-    let estimate = Estimate::new(
-        problem.units.in_data_units(&problem.project(&fit.root)),
-        in_data_units(per_report),
-        in_data_units(covariance_uncertainty),
-        product(&product(to_data, inverse), &blocks) * scale,
-    );
-    (estimate.is_finite() && effective_blocks >= 2.0).then_some(estimate)
+/// The root of a fit, in standard units.
+pub(super) struct Root {
+    pub theta: Vector,
+    /// Its eigenvalues are floored.
+    pub jacobian: Jacobian,
+    /// Each eigenvalue in standard errors, before the floor.
+    pub strengths: Vector,
 }
 
-/// `names` are the parameters', for the warnings.
-pub(super) fn estimate(
-    search: &Search,
-    problem: &Problem,
-    block_length: Option<u64>,
-    names: &[String],
-    progress: &Progress,
-) -> Result<Estimate> {
-    let centre = search.centre();
-    let fit = LocalLinearFit::new(&search.stages, centre, &search.geometry, problem, progress)?;
-    Ok(match fit.as_ref().and_then(|fit| Some((fit, summarise(fit, block_length, problem)?))) {
-        Some((fit, estimate)) => {
-            Estimate { warnings: diagnostics::of_line(fit, search, problem, names), ..estimate }
-        }
-        None => {
-            let lacks_blocks = fit.is_some() && block_length.is_some();
-            let warning = diagnostics::without_line(search, problem, lacks_blocks);
-            Estimate::unbounded(problem.units.in_data_units(centre), warning)
-        }
-    })
-}
-
-/// The estimate from the first round that was kept, the first two, and so on.
-pub(super) fn trace(
-    search: &Search,
-    problem: &Problem,
-    alpha: f64,
-    progress: &Progress,
-) -> Result<Vec<TracePoint>> {
-    let (stages, mut points) = (&search.stages, Vec::new());
-    for count in (1..stages.len() + 1).rev().step_by(stages.len().div_ceil(100)).rev() {
-        let centre = &stages[count.min(stages.len() - 1)].design.centre;
-        let fit =
-            LocalLinearFit::new(&stages[..count], centre, &search.geometry, problem, progress)?;
-        let Some(estimate) = fit.and_then(|fit| summarise(&fit, None, problem)) else { continue };
-        let kept: u64 = stages[..count].iter().map(|stage| stage.tally.count()).sum();
-        let margins = estimate.margins(alpha);
-        points.push(TracePoint { steps: search.dropped + kept, params: estimate.params, margins });
+impl Root {
+    pub fn of(fit: &LocalFit, guide: &Geometry, problem: &Problem) -> Self {
+        let mut jacobian = if problem.has_known_jacobian {
+            Jacobian::known(guide)
+        } else {
+            let equations = NormalEquations::new(fit, guide, flattening(fit, guide, problem));
+            Jacobian::fit(&equations, None, fit, problem)
+        };
+        let Jacobian { values, errors, .. } = &jacobian;
+        let (strengths, floored) = (values.component_div(errors), values.sup(&(errors * FLOOR)));
+        // Noise turns a little of each flatter direction into a steep one, and its variance with
+        // it. The steep one makes up for that.
+        let turned = |k: usize, j: usize| {
+            let variance = entry_variance(errors[j].powi(2), errors[k].powi(2));
+            let flatter = floored[j].max(WELL_MEASURED * errors[j]);
+            (1.0 - floored[j] / floored[k]).max(0.0) * variance / (flatter * flatter)
+        };
+        let dim = problem.dim();
+        let value = |k, _| floored[k] * (1.0 + (0..dim).map(|j| turned(k, j)).sum::<f64>()).sqrt();
+        jacobian.values = Vector::from_fn(dim, value);
+        let inverse = jacobian.inverse_with(&jacobian.values.map(f64::recip));
+        Self { theta: &fit.theta - inverse * &fit.gradient, jacobian, strengths }
     }
-    Ok(points)
+
+    /// The estimate in the data's units, unless it overflows.
+    pub fn estimate(
+        &self,
+        fit: &LocalFit,
+        blocks: &Blocks,
+        guide: &Geometry,
+        problem: &Problem,
+    ) -> Option<Estimate> {
+        let (jacobian, to_data) = (&self.jacobian, &problem.units.to_data);
+        let steepening = self.steepening(fit, guide, problem);
+        let factors = steepening.component_div(&jacobian.values);
+        let shrinking =
+            sandwich(&jacobian.right, &Matrix::from_diagonal(&steepening.map(f64::recip)));
+        let uncertainty = sandwich(&shrinking, &jacobian.uncertainty);
+        let (inverse, gap) = (jacobian.inverse_with(&factors), &self.theta - &fit.theta);
+        let bridging = &fit.noise * gap.dot(&(&uncertainty * &gap));
+        let bread = product(to_data, &inverse);
+        let covariance = symmetric_part(&sandwich(&bread, &(&fit.covariance + bridging)));
+
+        // V and its uncertainty, and the blocks, are scaled to each parameter's full variance.
+        let standard = sandwich(&inverse, &fit.noise);
+        let per_report = sandwich(to_data, &standard);
+        let doubt = sandwich(&product(to_data, &standard), &uncertainty)
+            + &per_report / (2.0 * (blocks.effective_count - 1.0));
+        let scales = covariance.diagonal().component_div(&per_report.diagonal()).map(f64::sqrt);
+        let mut estimate = Estimate::new(
+            problem.units.in_data_units(&problem.project(&self.theta)),
+            covariance,
+            symmetric_part(&doubt).map_with_location(|j, k, entry| entry * (scales[j] * scales[k])),
+            product(&bread, &blocks.sums).map_with_location(|j, _, sum| sum * scales[j]),
+        );
+        if !estimate.is_finite() {
+            return None;
+        }
+        let variances = along(&fit.noise, &jacobian.left);
+        let loadings = product(to_data, &jacobian.right);
+        for j in 0..problem.dim() {
+            let part = |k: usize| (loadings[(j, k)] * factors[k]).powi(2) * variances[k];
+            let weak: f64 = self.weak_directions().map(part).sum();
+            if weak > MOSTLY * (0..problem.dim()).map(part).sum::<f64>() {
+                estimate.unbind(j);
+            }
+        }
+        Some(estimate)
+    }
+
+    pub fn weak_directions(&self) -> impl Iterator<Item = usize> {
+        (0..self.strengths.len()).filter(|&k| self.strengths[k] < IDENTIFIED)
+    }
+
+    /// How much steeper than its tangent each direction's secant may be.
+    ///
+    /// In an exponential tail, as of a small group with low odds, probes of ±h find sinh(h)/h times
+    /// the tangent. Their bend over their rise is then ρ = tanh(h/2), so that factor is about
+    /// 1 + 2ρ²/3, and three times as far from 1 if h varies normally between people.
+    fn steepening(&self, fit: &LocalFit, guide: &Geometry, problem: &Problem) -> Vector {
+        let (jacobian, dim) = (&self.jacobian, problem.dim());
+        if problem.model.loss.curvature() == 0.0 {
+            return Vector::repeat(dim, 1.0);
+        }
+        let (mut probes, mut distance, mut probing) = (Matrix::zeros(dim, dim), 0.0, 0.0);
+        for round in &fit.rounds {
+            let share = round.share * round.moments.probing;
+            probes += &round.moments.probe_covariance * share;
+            (distance, probing) = (distance + share * round.probe_distance, probing + share);
+        }
+        // `flattening` has dealt with the bend that everyone shares.
+        let common = if problem.has_intercept() { fit.raw_bend[0] } else { 0.0 };
+        let own = &fit.raw_bend - guide.jacobian.column(0) * (common / guide.jacobian[(0, 0)]);
+        let bends = jacobian.left.tr_mul(&own);
+        let noise = along(&fit.noise, &jacobian.left) * fit.bend_variance_factor;
+        let widths = along(&probes, &jacobian.right);
+        Vector::from_fn(dim, |k, _| {
+            let rise = jacobian.values[k].powi(2) * widths[k] * probing;
+            1.0 + 2.0 * ((bends[k].powi(2) - noise[k]).max(0.0) * distance.powi(2) / rise).min(1.0)
+        })
+    }
+}
+
+/// -f''/f for the derivative f of the mean score, per squared trust radius. It is
+/// -(ln f)'' - (f'/f)², of which the loss suggests the first and the bend measures the second.
+fn flattening(fit: &LocalFit, guide: &Geometry, problem: &Problem) -> f64 {
+    if !problem.has_intercept() {
+        return 0.0;
+    }
+    let loss = &problem.model.loss;
+    let share_of_range = guide.trust_radius / loss.linear_range(guide.steepest);
+    // A probe's change in the prediction is nearer to normal with more parameters.
+    let kurtosis_over_normal = 1.0 - 2.0 / (3.0 * problem.dim() as f64);
+    let relative_slope = 2.0 * fit.bend[0] / guide.trust_radius;
+    loss.log_concavity() * share_of_range.powi(2) * kurtosis_over_normal
+        - relative_slope.powi(2).min(MOST_STEEPENING)
 }

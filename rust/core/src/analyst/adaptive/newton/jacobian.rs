@@ -1,85 +1,124 @@
-//! The Jacobian G of the mean gradient, from the probes of the Newton rule.
+//! The Jacobian G of the mean gradient, by weighted least squares on the probes.
 //!
-//! A round's probes δ and the contrasts z between their opposite reports give P = Σ δδᵀ and
-//! Y = Σ zδᵀ. Summed over the rounds with locality weights w, least squares solves G·P = Y. A row
-//! of Ĝ then has the covariance σ²·U, with U = P⁻¹·(Σ w²δδᵀ)·P⁻¹.
+//! Each round has its own intercept. With locality weights w, D = Σwδδᵀ and Y = ΣwZδᵀ, the estimate
+//! is Ĝ = Y·D⁻¹, or the symmetric solution of Ĝ·D + D·Ĝ = Y + Yᵀ. A row of it has the covariance
+//! σ²·U, where U = D⁻¹(Σw²δδᵀ)D⁻¹.
+//!
+//! Noise pushes eigenvalues apart. If the entry between directions j and k has the variance s², then
+//! λₖ moves by s²/(λₖ - λⱼ). The estimate of least squared error takes back twice that (Bun,
+//! Allez, Bouchaud and Potters 2016).
 
-use super::{Geometry, Problem, Stage};
-use crate::support::linalg::{Matrix, Spectrum, Vector, product, symmetric_part};
-use crate::support::{Progress, Result};
+use super::local_fit::along;
+use super::{Geometry, LocalFit, Problem};
+use crate::support::linalg::{Matrix, Spectrum, Vector, product, sandwich};
 
-/// An eigenvalue is raised to this many standard errors. A smaller one is mostly noise, and its
-/// inverse would throw the estimate far out.
-const FLOOR: f64 = 2.0;
+/// The rule's own Jacobian counts as this many people, so that there is always a solution.
+const TRACE_OF_GUIDE: f64 = 1e-3;
 
-pub(super) struct Jacobian {
-    pub estimate: Matrix,
-    /// A row of the estimate has this covariance, times the variance of a report.
-    pub uncertainty: Matrix,
-    /// The direction whose Jacobian is least sure, and that Jacobian in standard errors.
-    pub weakest: (Vector, f64),
+/// Σwδδᵀ, ΣwZδᵀ and Σw²δδᵀ.
+pub(super) struct NormalEquations {
+    pub design: Matrix,
+    pub response: Matrix,
+    scatter: Matrix,
 }
 
-/// The weight of reports at a squared distance from the root, in trust radii. Past one
-/// radius the mean gradient is no longer a line.
-pub(super) fn locality_weight(distance_squared: f64) -> f64 {
-    1.0 / (1.0 + distance_squared * distance_squared)
+impl NormalEquations {
+    /// Probes measure a secant. At a squared distance u it is taken to be flatter than the tangent
+    /// by the factor √(1 + `flattening`·u), as for a normal law, or as much steeper if negative.
+    pub fn new(fit: &LocalFit, guide: &Geometry, flattening: f64) -> Self {
+        let mut design = Spectrum::of(&guide.metric).map(|value| TRACE_OF_GUIDE / value);
+        let (mut response, mut scatter) = (product(&guide.jacobian, &design), design.clone());
+        let add = |sum: &mut Matrix, terms: &Matrix, weight: f64| {
+            sum.zip_apply(terms, |sum, term| *sum += weight * term);
+        };
+        for round in &fit.rounds {
+            let (moments, weight) = (round.moments, round.locality_weight);
+            let factor = (1.0 + flattening.abs() * round.probe_distance.min(2.0)).sqrt();
+            let secant = if flattening > 0.0 { 1.0 / factor } else { factor };
+            add(&mut design, &moments.design, weight * secant);
+            add(&mut response, &moments.response, weight);
+            add(&mut scatter, &moments.design, weight * weight);
+        }
+        Self { design, response, scatter }
+    }
+}
+
+/// Ĝ = `left`·diag(`values`)·`right`ᵀ. A value is negative where the gradient seems to fall.
+pub(super) struct Jacobian {
+    pub left: Matrix,
+    pub values: Vector,
+    pub right: Matrix,
+    /// The standard error of each value.
+    pub errors: Vector,
+    /// U.
+    pub uncertainty: Matrix,
 }
 
 impl Jacobian {
-    /// Weighted least squares on the contrasts. `guide` is the rule's own geometry.
+    pub fn known(guide: &Geometry) -> Self {
+        let (Spectrum { values, vectors }, dim) = (&guide.spectrum, guide.jacobian.nrows());
+        let (errors, uncertainty) = (Vector::zeros(dim), Matrix::zeros(dim, dim));
+        let (left, right) = (vectors.clone(), vectors.clone());
+        Self { left, values: values.clone(), right, errors, uncertainty }
+    }
+
+    /// `prior` is a mean of G, and the design matrix that it counts as.
     pub fn fit(
-        stages: &[Stage],
-        centre: &Vector,
-        guide: &Geometry,
-        variance: f64,
+        equations: &NormalEquations,
+        prior: Option<(&Matrix, &Matrix)>,
+        fit: &LocalFit,
         problem: &Problem,
-        progress: &Progress,
-    ) -> Result<Self> {
-        let dim = problem.dim();
-        if problem.has_known_jacobian {
-            let weakest = (Vector::zeros(dim), f64::INFINITY);
-            return Ok(Self {
-                estimate: guide.jacobian.clone(),
-                uncertainty: Matrix::zeros(dim, dim),
-                weakest,
-            });
-        }
-        // The rule's Jacobian counts as one person, so that there is always a solution.
-        let mut design =
-            guide.spectrum.map(|eigenvalue| guide.probe_length(eigenvalue, 1.0).powi(2));
-        let (mut response, mut scatter) = (product(&guide.jacobian, &design), design.clone());
-        for stage in stages {
-            let (weight, contrasts) = (
-                locality_weight(guide.distance_squared_of_probes(stage.design, centre)),
-                stage.contrasts(problem),
-            );
-            scatter += &contrasts.design * (weight * weight);
-            design += contrasts.design * weight;
-            response += contrasts.response * weight;
-            progress.check()?;
-        }
+    ) -> Self {
+        let NormalEquations { design, response, scatter } = equations;
+        let uncertainty = sandwich(&Spectrum::of(design).map(f64::recip), scatter);
+        let (design, response) = match prior {
+            Some((mean, weight)) => (design + weight, response + product(mean, weight)),
+            None => (design.clone(), response.clone()),
+        };
         let design = Spectrum::of(&design);
         let inverse = design.map(f64::recip);
-        let (symmetric, skew) = if problem.model.is_custom() {
-            let free = product(&response, &inverse);
-            (symmetric_part(&free), (&free - free.transpose()) / 2.0)
-        } else {
-            // A loss has a symmetric Jacobian, which solves G·P + P·G = Y + Yᵀ.
+        let (left, values, right) = if problem.is_symmetric {
             let (y, p) = (design.enter_basis(&response), &design.values);
-            let solved = Matrix::from_fn(dim, dim, |j, k| (y[(j, k)] + y[(k, j)]) / (p[j] + p[k]));
-            (design.leave_basis(&solved), Matrix::zeros(dim, dim))
+            let solved = y.map_with_location(|j, k, entry| (entry + y[(k, j)]) / (p[j] + p[k]));
+            let Spectrum { values, vectors } = Spectrum::of(&design.leave_basis(&solved));
+            (vectors.clone(), values, vectors)
+        } else {
+            signed_singular_values(&product(&response, &inverse))
         };
-        let uncertainty = product(&product(&inverse, &scatter), &inverse);
-        let spectrum = Spectrum::of(&symmetric);
-        let errors =
-            spectrum.enter_basis(&uncertainty).diagonal().map(|entry| (variance * entry).sqrt());
-        let (index, strength) = spectrum.values.component_div(&errors).argmin();
-        progress.check()?;
-        Ok(Self {
-            estimate: spectrum.with_values(&spectrum.values.sup(&(errors * FLOOR))) + skew,
-            uncertainty,
-            weakest: (spectrum.vectors.column(index).into(), strength),
-        })
+
+        let noise = along(&fit.noise, &left);
+        let variances = |uncertainty: &Matrix| along(uncertainty, &right).component_mul(&noise);
+        let shrunk = variances(&sandwich(&inverse, scatter));
+        let repulsion = |k: usize, j: usize| {
+            let (gap, variance) = (values[k] - values[j], entry_variance(shrunk[j], shrunk[k]));
+            variance * gap / (gap * gap + variance)
+        };
+        let dim = values.len();
+        let drawn_back = |k, _| values[k] - 2.0 * (0..dim).map(|j| repulsion(k, j)).sum::<f64>();
+        let (values, errors) = (Vector::from_fn(dim, drawn_back), variances(&uncertainty));
+        Self { left, values, right, errors: errors.map(f64::sqrt), uncertainty }
     }
+
+    /// `right`·diag(`factors`)·`left`ᵀ, which is Ĝ⁻¹ if they are one over the values.
+    pub fn inverse_with(&self, factors: &Vector) -> Matrix {
+        let scaled = self.right.map_with_location(|_, k, entry| entry * factors[k]);
+        product(&scaled, &self.left.transpose())
+    }
+}
+
+/// The variance of the entry between two directions, whose own values have these variances. The
+/// probes along both measure it.
+pub(super) fn entry_variance(first: f64, second: f64) -> f64 {
+    1.0 / (1.0 / first + 1.0 / second)
+}
+
+/// The singular value decomposition, with each pair of vectors at an acute angle.
+fn signed_singular_values(matrix: &Matrix) -> (Matrix, Vector, Matrix) {
+    let right = Spectrum::of(&product(&matrix.transpose(), matrix)).vectors;
+    let images = product(matrix, &right);
+    let values = Vector::from_fn(right.ncols(), |k, _| {
+        let image = images.column(k);
+        image.norm().max(f64::MIN_POSITIVE).copysign(image.dot(&right.column(k)))
+    });
+    (images.map_with_location(|_, k, entry| entry / values[k]), values, right)
 }

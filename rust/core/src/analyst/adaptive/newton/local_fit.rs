@@ -1,161 +1,168 @@
-//! A local linear fit to the reports of the Newton rule, and its root. All is in standard units.
+//! The mean gradient near the centre: its value at the mean of the θ that were asked.
 //!
-//! A report at θ, at squared distance u from the latest centre c, is taken to be
+//! Round r has nᵣ people, and its questions have the mean squared distance uᵣ from the centre. The
+//! gradient bends in proportion to that, so its people have the *locality weight*
+//! 1/(1 + (κ·uᵣ/0.3)²), where κ is the loss's curvature. With sᵣ the round's share of all the
+//! weight, θ̄ = Σsᵣθ̄ᵣ and Z̄ = ΣsᵣZ̄ᵣ. Then Z̄ has the variance S·Σsᵣ²/nᵣ, and the bias b·ū, where
+//! ū = Σsᵣuᵣ and the vector b is the bend at one trust radius.
+//!
+//! Within each round, the probes' mean less the centre's measures b. Those contrasts are independent
+//! of Z̄. Their weighted sum B has the mean b·ū and a variance q·S. Given a prior covariance Π of the
+//! bias, the best linear correction (Hoerl and Kennard 1970) is
 //!
 //! ```text
-//! Z = a + G·(θ - c) + b·u + noise,    Var(noise) = S,
+//! Z̄ - K·B, with K = Π(Π + q·S)⁻¹, which adds K·q·S to the variance.
 //! ```
 //!
-//! where b·u stands for the curvature. Ĝ comes from the probes. Then a and b come from least
-//! squares with locality weights ℓ, and a normal prior on b whose standard deviation s is the
-//! loss's typical bend. That is a ridge regression (Hoerl and Kennard 1970). With ū = Σℓu/Σℓ:
-//!
-//! ```text
-//! b̂ = Σ h·R,    h = ℓ·(u - ū) / (Σ ℓ·(u - ū)² + σ²/s²),    R = Z - Ĝ·(θ - c),
-//! â = Σ w·R,    w = ℓ/Σℓ - h·ū.
-//! ```
-//!
-//! The weights w sum to 1, so the root θ̂ = c - Ĝ⁻¹â is θ̄ - Ĝ⁻¹Z̄ for means weighted by w. The
-//! curvature that is left biases â by b·Σwu, whose mean square under the prior is (s·Σwu)².
+//! A large Π leaves only the people at the centre in the mean, and a small one leaves everyone.
 
-use super::jacobian::{Jacobian, locality_weight};
-use super::{Design, Geometry, Problem, Stage};
-use crate::support::linalg::{Matrix, Vector, product, symmetric_part};
-use crate::support::{Progress, Result};
+use std::sync::Arc;
 
-/// Keeps a variance positive when the reports do not vary.
+use super::{Geometry, Moments, Problem};
+use crate::support::linalg::{Matrix, Spectrum, Vector, product, symmetric_part};
+
+/// The curvature at which a round one trust radius away has half the weight.
+const USUAL_CURVATURE: f64 = 0.3;
+/// The prior's standard deviation is this many typical bends.
+const CAUTION: f64 = 1.5;
+/// A bend mostly shifts all predictions alike. Its variance in any other direction is
+/// `UNEVEN` + `GROUP`/d² of that: for a spread that varies with x, and for a small group's own bend.
+const UNEVEN: f64 = 0.04;
+const GROUP: f64 = 4.0;
+/// Keeps the noise positive definite when the reports do not vary.
 const LEAST_VARIANCE: f64 = 1e-24;
+const LEAST_SHARE_OF_VARIANCE: f64 = 1e-10;
 
-/// Vectors have an entry, and matrices a column, for each question.
-pub(super) struct LocalLinearFit {
-    pub jacobian: Jacobian,
-    pub inverse_jacobian: Matrix,
-    /// S.
-    pub noise: Matrix,
-    pub people: Vector,
-    /// ℓ, for one report.
-    pub locality: Vector,
-    /// w, for one report.
-    pub weights: Vector,
-    /// How far each question's mean gradient is from the fit.
-    pub residuals: Matrix,
-    /// (s·Σwu)²/σ².
-    pub squared_bias: f64,
-    /// θ̄.
-    pub average: Vector,
-    /// θ̂.
-    pub root: Vector,
+/// One round's part in the fit.
+pub(super) struct Weighted<'a> {
+    pub moments: &'a Moments,
+    pub locality_weight: f64,
+    /// sᵣ.
+    pub share: f64,
+    /// The mean squared distance of a probe from the round's own centre, and uᵣ.
+    pub probe_distance: f64,
+    pub distance: f64,
 }
 
-impl LocalLinearFit {
-    /// `centre` is the rule's latest, and `guide` its geometry. It needs one whole round.
+impl<'a> Weighted<'a> {
+    /// With no share yet.
+    pub fn new(moments: &'a Moments, centre: &Vector, guide: &Geometry, problem: &Problem) -> Self {
+        let probe_distance = guide.metric.dot(&moments.probe_covariance);
+        let distance =
+            guide.distance_squared(&(&moments.theta - centre)) + moments.probing * probe_distance;
+        let bend = distance * problem.model.loss.curvature() / USUAL_CURVATURE;
+        let locality_weight = 1.0 / (1.0 + bend * bend);
+        Self { moments, locality_weight, share: 0.0, probe_distance, distance }
+    }
+}
+
+pub(super) struct LocalFit<'a> {
+    /// The rounds that have any reports.
+    pub rounds: Vec<Weighted<'a>>,
+    /// S, the covariance of one report.
+    pub noise: Matrix,
+    /// θ̄, the corrected Z̄, and its covariance.
+    pub theta: Vector,
+    pub gradient: Vector,
+    pub covariance: Matrix,
+    /// Σsᵣ²/nᵣ, which is about one over the people.
+    pub variance_factor: f64,
+    /// The estimate K·B/ū of b.
+    pub bend: Vector,
+    /// B/ū, which has the covariance S times this factor.
+    pub raw_bend: Vector,
+    pub bend_variance_factor: f64,
+}
+
+impl<'a> LocalFit<'a> {
+    /// `guide` is the rule's own geometry. `noise_prior` is a variance, and how many reports it
+    /// counts as. There is no fit without a report.
     pub fn new(
-        stages: &[Stage],
+        moments: &'a [Arc<Moments>],
         centre: &Vector,
         guide: &Geometry,
+        noise_prior: (f64, f64),
         problem: &Problem,
-        progress: &Progress,
-    ) -> Result<Option<Self>> {
-        if stages.iter().all(|stage| stage.tally.count() < stage.design.size()) {
-            return Ok(None);
+    ) -> Option<Self> {
+        let answered = moments.iter().filter(|moments| moments.people > 0.0);
+        let mut rounds: Vec<_> =
+            answered.map(|moments| Weighted::new(moments, centre, guide, problem)).collect();
+        let mass = |round: &Weighted| round.locality_weight * round.moments.people;
+        let total = Some(rounds.iter().map(mass).sum::<f64>()).filter(|&total| total > 0.0)?;
+        rounds.iter_mut().for_each(|round| round.share = mass(round) / total);
+
+        let zero = Vector::zeros(problem.dim());
+        let (mut theta, mut gradient, mut contrast) = (zero.clone(), zero.clone(), zero.clone());
+        let (mut imbalance, mut contrast_mean, mut contrast_variance) = (zero, 0.0, 0.0);
+        for &Weighted { moments, share, probe_distance, .. } in &rounds {
+            theta.axpy(share, &moments.theta, 1.0);
+            gradient.axpy(share, &moments.gradient, 1.0);
+            // Without the last factor, B would be just what the probes add to Z̄. Wide probes
+            // measure b better, but need not bend in the same way, so it favours them only a little.
+            let weight =
+                share / (moments.people * (1.0 - moments.probing)) * probe_distance.sqrt().sqrt();
+            contrast.axpy(weight, &moments.gradient_contrast, 1.0);
+            imbalance.axpy(weight, &moments.theta_contrast, 1.0);
+            contrast_mean += weight * moments.contrast_weight * probe_distance;
+            contrast_variance += weight * weight * moments.contrast_weight;
         }
-        let (dim, questions) = (problem.dim(), Design::questions(problem.dim()));
-        let scatters: Vec<_> = stages.iter().map(|stage| stage.scatter(problem)).collect();
-        let variance = (pool(&scatters, |_| 1.0).trace() / dim as f64).max(LEAST_VARIANCE);
-        let jacobian = Jacobian::fit(stages, centre, guide, variance, problem, progress)?;
-        let geometry = Geometry::new(symmetric_part(&jacobian.estimate), problem);
+        let sum = |term: fn(&Weighted) -> f64| rounds.iter().map(term).sum::<f64>();
+        let variance_factor = sum(|round| round.share * round.share / round.moments.people);
+        let mean_distance = sum(|round| round.share * round.distance);
+        let noise = pooled_noise(&rounds, noise_prior, problem.dim());
 
-        // θ - c, R and u.
-        let (mut shifts, mut residuals, mut distances) = (Vec::new(), Vec::new(), Vec::new());
-        for stage in stages {
-            progress.check()?;
-            let moves = stage.design.shifts(centre);
-            let misfits = stage.means(problem) - product(&jacobian.estimate, &moves);
-            shifts.extend_from_slice(moves.as_slice());
-            residuals.extend_from_slice(misfits.as_slice());
-            distances.extend_from_slice(geometry.distances_squared(&moves).as_slice());
-        }
-        let [shifts, mut residuals] =
-            [shifts, residuals].map(|entries| Matrix::from_vec(dim, distances.len(), entries));
-        let counts = stages.iter().flat_map(|stage| stage.tally.counts());
-        let people = Vector::from_iterator(distances.len(), counts.map(|&count| count as f64));
-        // A known Jacobian holds at any distance.
-        let u = Vector::from_vec(distances) * if problem.has_known_jacobian { 0.0 } else { 1.0 };
-
-        // ℓ. A kink at the root biases the probes alone. Covariates smooth a kink.
-        let probe_weight =
-            if problem.has_known_jacobian { 1.0 } else { 1.0 - 0.3 / (dim as f64).sqrt() };
-        let is_probe = |question: usize| Design::probe_of(question % questions, dim).is_some();
-        let locality = u.map_with_location(|question, _, u| {
-            locality_weight(u) * if is_probe(question) { probe_weight } else { 1.0 }
-        });
-        // Question 1 of a round asks at its centre.
-        let noise = pool(&scatters, |k| locality[k * questions + 1].powi(2));
-        let variance = noise[(0, 0)].max(LEAST_VARIANCE);
-
-        // h and w.
-        let mass = locality.component_mul(&people);
-        let typical_bend = problem.model.loss.curvature() * geometry.trust_radius;
-        let mean_u = mass.dot(&u) / mass.sum();
-        let excess = u.add_scalar(-mean_u);
-        let precision = mass.dot(&excess.component_mul(&excess)) + variance / typical_bend.powi(2);
-        let leverage = locality.component_mul(&excess) / precision;
-        let weights = &locality / mass.sum() - &leverage * mean_u;
-
-        // â and b̂.
-        let shares = weights.component_mul(&people);
-        let mean_gradient = &residuals * &shares;
-        let bend = &residuals * leverage.component_mul(&people);
-        for (residual, u) in residuals.as_mut_slice().chunks_mut(dim).zip(&u) {
-            (0..dim).for_each(|j| residual[j] -= bend[j] * u + mean_gradient[j]);
-        }
-        progress.check()?;
-
-        let Some(inverse_jacobian) = jacobian.estimate.clone().try_inverse() else {
-            return Ok(None);
-        };
-        Ok(Some(Self {
-            squared_bias: (typical_bend * shares.dot(&u)).powi(2) / variance,
-            average: centre + shifts * shares,
-            root: centre - &inverse_jacobian * mean_gradient,
-            jacobian,
-            inverse_jacobian,
+        let per_contrast = if contrast_mean > 0.0 { 1.0 / contrast_mean } else { 0.0 };
+        let raw_bend = (contrast - &guide.jacobian * imbalance) * per_contrast;
+        let bend_variance_factor = contrast_variance * per_contrast * per_contrast;
+        let (prior, bend_noise) = (bend_prior(guide, problem), &noise * bend_variance_factor);
+        let inverse = |variance: f64| if variance > 0.0 { 1.0 / variance } else { 0.0 };
+        let gain = product(&prior, &Spectrum::of(&(&prior + &bend_noise)).map(inverse));
+        let bend = &gain * &raw_bend;
+        let left_over = symmetric_part(&product(&gain, &bend_noise)) * mean_distance.powi(2);
+        Some(Self {
+            gradient: gradient - &bend * mean_distance,
+            covariance: &noise * variance_factor + left_over,
+            rounds,
             noise,
-            people,
-            locality,
-            weights,
-            residuals,
-        }))
+            theta,
+            variance_factor,
+            bend,
+            raw_bend,
+            bend_variance_factor,
+        })
     }
 
-    /// Merge neighbouring questions into blocks of at least `length` people. Returns each block's
-    /// weighted sum of residuals, and its variance over that of a report.
-    pub fn blocks(&self, weights: &Vector, length: f64) -> (Matrix, Vector) {
-        let (dim, mut room) = (self.root.len(), 0.0);
-        let (mut sums, mut variances) = (Vec::new(), Vec::new());
-        for (question, &people) in
-            self.people.iter().enumerate().filter(|(_, people)| **people > 0.0)
-        {
-            if room <= 0.0 {
-                room = length;
-                sums.resize(sums.len() + dim, 0.0);
-                variances.push(0.0);
-            }
-            let (last, share) = (variances.len() - 1, weights[question] * people);
-            (0..dim).for_each(|j| sums[last * dim + j] += share * self.residuals[(j, question)]);
-            variances[last] += share * weights[question];
-            room -= people;
-        }
-        (Matrix::from_vec(dim, variances.len(), sums), Vector::from_vec(variances))
+    /// σ², the mean variance of a coordinate of a report.
+    pub fn variance(&self) -> f64 {
+        self.noise.diagonal().mean()
     }
 }
 
-/// The weighted covariance, from each round's sum of squares and degrees of freedom.
-fn pool(scatters: &[(Matrix, f64)], weight: impl Fn(usize) -> f64) -> Matrix {
-    let (mut sum, mut degrees_of_freedom) = (&scatters[0].0 * 0.0, 0.0);
-    for (k, (scatter, count)) in scatters.iter().enumerate() {
-        sum += scatter * weight(k);
-        degrees_of_freedom += count * weight(k);
+/// vᵀMv for each column v of the directions.
+pub(super) fn along(matrix: &Matrix, directions: &Matrix) -> Vector {
+    product(matrix, directions).component_mul(directions).row_sum_tr()
+}
+
+/// The prior covariance of b.
+fn bend_prior(guide: &Geometry, problem: &Problem) -> Matrix {
+    let dim = problem.dim();
+    let size = CAUTION * problem.model.loss.curvature() * guide.trust_radius;
+    let identity = Matrix::identity(dim, dim);
+    if !problem.has_intercept() {
+        return identity * size * size;
     }
-    sum / degrees_of_freedom
+    let shift = guide.jacobian.column(0) / guide.steepest;
+    (&shift * shift.transpose() + identity * (UNEVEN + GROUP / (dim * dim) as f64)) * size * size
+}
+
+fn pooled_noise(rounds: &[Weighted], (variance, reports): (f64, f64), dim: usize) -> Matrix {
+    let identity = Matrix::identity(dim, dim);
+    let (mut scatter, mut count) = (&identity * (variance * reports), reports);
+    for &Weighted { moments, locality_weight, .. } in rounds {
+        scatter.zip_apply(&moments.scatter, |sum, term| *sum += locality_weight * term);
+        count += locality_weight * moments.degrees_of_freedom;
+    }
+    let noise = scatter / count.max(1.0);
+    let least = LEAST_VARIANCE + LEAST_SHARE_OF_VARIANCE * noise.diagonal().max().max(0.0);
+    noise + identity * least
 }

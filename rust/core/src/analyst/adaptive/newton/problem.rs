@@ -1,35 +1,41 @@
-//! What the Newton rule knows before any report, in standard units.
+//! What the Newton rule knows without any report, in standard units.
 
 use crate::analyst::Plan;
 use crate::model::{Model, Units};
-use crate::protocol::Decoder;
+use crate::protocol::{Clipping, Decoder};
 use crate::support::limits;
 use crate::support::linalg::Vector;
 
-pub(super) struct Problem<'a> {
-    pub model: &'a Model,
-    pub units: &'a Units,
-    pub decoder: &'a Decoder,
+pub(super) struct Problem {
+    /// Under `robust`, with the loss and the scales of its clipping.
+    pub model: Model,
+    pub units: Units,
+    pub decoder: Decoder,
     /// The largest variance that a coordinate of one step's standard gradient can have.
     pub variance: f64,
     /// A mean's Jacobian is 1, unless an unknown share of the people has no value.
     pub has_known_jacobian: bool,
+    /// Whether G is the Hessian of a loss. A custom or a clipped gradient need not have one.
+    pub is_symmetric: bool,
     /// Whether θ is one number that must lie between -1 and 1.
     pub is_bounded: bool,
 }
 
-impl<'a> Problem<'a> {
-    pub fn new(plan: &'a Plan, level: usize) -> Self {
-        let (model, decoder) = (&plan.models[level], &plan.decoders[level]);
+impl Problem {
+    pub fn new(plan: &Plan, level: usize, clipping: Option<&Clipping>) -> Self {
+        let public = &plan.models[level];
+        let model = clipping.map_or_else(|| public.clone(), |clipping| clipping.apply(public));
+        let decoder = Decoder::new(&model, &plan.mechanism);
         let widest = decoder.unit.max() / plan.mechanism.unit();
         let variance = plan.mechanism.variance().max(1.0) * widest * widest;
         Self {
-            model,
-            units: &plan.units,
-            decoder,
+            units: Units::new(&model),
             variance: variance / plan.spec.batch_size as f64,
             has_known_jacobian: model.omits_theta() && !plan.spec.expects_missing,
+            is_symmetric: clipping.is_none() && !model.is_custom(),
             is_bounded: model.outcome.is_some() && model.design.features.is_empty(),
+            decoder,
+            model,
         }
     }
 
@@ -37,14 +43,20 @@ impl<'a> Problem<'a> {
         self.model.dim()
     }
 
+    pub fn has_intercept(&self) -> bool {
+        self.model.design.intercept
+    }
+
+    /// Whether the mean gradient is a line everywhere, so that no round is ever too far away.
+    pub fn is_linear(&self) -> bool {
+        self.model.omits_theta()
+    }
+
     /// The diagonal of G if the data filled their bounds evenly. A feature then has E x² = 1/3.
     pub fn first_jacobian(&self) -> Vector {
         let steepest = self.model.loss.first_jacobian(self.model.outcome_scale().radius);
-        let first_feature = self.model.design.first_feature();
-        Vector::from_fn(
-            self.dim(),
-            |j, _| if j < first_feature { steepest } else { steepest / 3.0 },
-        )
+        let first = self.model.design.first_feature();
+        Vector::from_fn(self.dim(), |j, _| if j < first { steepest } else { steepest / 3.0 })
     }
 
     /// The least that G's largest eigenvalue can be. Bounds say how flat the gradient can be, and
@@ -52,7 +64,7 @@ impl<'a> Problem<'a> {
     pub fn flattest(&self) -> f64 {
         match self.model.outcome {
             Some(_) => self.first_jacobian()[0] * self.model.loss.linear_range(1.0) / 4.0,
-            None => 1e-100,
+            None => 1.0 / limits::MAGNITUDE,
         }
     }
 

@@ -1,107 +1,151 @@
-//! What one round teaches the Newton rule: a better Jacobian, and a step toward the root.
+//! What new reports teach the rule: a better Jacobian to steer by, and a step toward the root.
 
-use super::{Geometry, Problem, Stage};
-use crate::support::linalg::{Matrix, Spectrum, Vector, product, sandwich};
+use std::sync::Arc;
 
-/// The weight of the past reports against the latest. A plain mean would give them 1, but they
+use super::jacobian::{Jacobian, NormalEquations};
+use super::local_fit::{Weighted, along};
+use super::{Geometry, History, LocalFit, Moments, Newton, Problem};
+use crate::support::limits;
+use crate::support::linalg::{Matrix, Vector, product, sandwich};
+
+/// The weight of the past reports against the new ones. A plain mean would give them 1, but they
 /// were asked further from the root.
 const MEMORY: f64 = 0.35;
-/// The information that the Jacobian's common factor starts with, and each entry of its shape for
-/// each parameter. Information is an inverse squared relative error.
+/// The rule is lost if the new mean gradient is over half a trust radius, and over this plus √d
+/// standard errors. Once it has kept `SETTLED` times as many reports, it blames the hour instead.
+const BEYOND_DOUBT: f64 = 4.0;
+const SETTLED: f64 = 3.0;
+/// The variance so far counts as this many reports.
+const VARIANCE_PRIOR: f64 = 50.0;
+/// What the Jacobian so far says of its overall size, as an inverse squared relative error. It says
+/// d of each entry.
 const SCALE_PRIOR: f64 = 3.0;
-const SHAPE_PRIOR: f64 = 2.0;
+/// The least and the most that one update can multiply the Jacobian by.
+const FACTORS: (f64, f64) = (0.5, 3.0);
+/// An eigenvalue falls no further than this many standard errors, or this share of the largest.
+const FLOOR: f64 = 0.5;
+const LEAST_RATIO: f64 = 1e-8;
+/// A mean gradient of this many standard errors halves the damping.
+const EVIDENCE: f64 = 2.0;
+/// The longest step, in trust radii.
+const LONGEST_STEP: f64 = 2.0;
+/// The oldest rounds are dropped while they are beyond this squared distance.
+const FAR: f64 = 4.0;
 
-/// A round that has just filled up.
-pub(super) struct Update<'a> {
-    pub stage: Stage<'a>,
-    pub problem: &'a Problem<'a>,
-    /// The variance of one coordinate of a standard gradient.
-    pub variance: f64,
-    /// The reports that were kept before this round, over those in it.
-    pub past: f64,
+impl Newton {
+    /// Learn from the reports that have come since the last time, to whichever round.
+    pub(super) fn learn(&mut self, history: &History, problem: &Problem) {
+        self.refresh(history, problem);
+        let before = Geometry::new(self.jacobian.clone(), problem);
+        let news = self.moments.iter().zip(&self.learnt[self.first_kept..]);
+        let news: Vec<_> = news
+            .map(|(moments, &learnt)| (Arc::clone(moments), moments.people - learnt as f64))
+            .filter(|(_, people)| *people > 0.0)
+            .collect();
+        let fresh: f64 = news.iter().map(|(_, people)| people).sum();
+        if fresh == 0.0 {
+            return;
+        }
+        let past = self.kept(history) as f64 / fresh - 1.0;
+        self.learnt = history.tallies.iter().map(|tally| tally.count()).collect();
+
+        // The new reports' mean gradient, carried to the centre, and their probes' mean distance.
+        let (mut gradient, mut distance) = (Vector::zeros(problem.dim()), 0.0);
+        for (moments, people) in &news {
+            let carried = &moments.gradient - &before.jacobian * (&moments.theta - &self.centre);
+            gradient.axpy(people / fresh, &carried, 1.0);
+            distance +=
+                people / fresh * moments.probing * before.metric.dot(&moments.probe_covariance);
+        }
+        let beyond_doubt =
+            (BEYOND_DOUBT + (problem.dim() as f64).sqrt()) * (self.variance / fresh).sqrt();
+        let is_lost = !problem.is_linear()
+            && past < SETTLED
+            && gradient.norm() > beyond_doubt.max(before.trust_radius / 2.0);
+        let near: Vec<Arc<Moments>> = match is_lost {
+            true => news.into_iter().map(|(moments, _)| moments).collect(),
+            false => self.moments.clone(),
+        };
+        let noise_prior = (self.variance, VARIANCE_PRIOR);
+        let Some(fit) = LocalFit::new(&near, &self.centre, &before, noise_prior, problem) else {
+            return;
+        };
+        let jacobian = match problem.has_known_jacobian {
+            true => Jacobian::known(&before),
+            false => regularised_jacobian(&fit, &before, problem),
+        };
+        let overshoot = gradient.dot(&self.last_move);
+        let next = match is_lost && overshoot > 0.0 {
+            true => secant_jacobian(&before, &gradient, overshoot),
+            false => positive_jacobian(&jacobian, &before, problem),
+        };
+        let geometry = Geometry::new(next, problem);
+        let gradient = (gradient - &fit.bend * distance) / (1.0 + MEMORY * past);
+        let step = damped_inverse(&jacobian, &geometry, &fit) * gradient;
+        let shortening = (LONGEST_STEP / geometry.distance_squared(&step).sqrt()).min(1.0);
+        let centre = problem.project(&(&self.centre - step * shortening));
+        // Only a start or reports at the limits of floats can overflow.
+        if centre.iter().chain(&geometry.metric).all(|entry| entry.is_finite()) {
+            (self.last_move, self.centre) = (&centre - &self.centre, centre);
+            self.variance = fit.variance().max(1e-12);
+            self.drop_far_rounds(is_lost, &geometry, problem);
+            self.jacobian = geometry.jacobian;
+        }
+    }
+
+    /// This is the burn-in, so it lasts as long as the search does.
+    fn drop_far_rounds(&mut self, is_lost: bool, geometry: &Geometry, problem: &Problem) {
+        let is_far = |moments: &&Arc<Moments>| {
+            is_lost || Weighted::new(moments, &self.centre, geometry, problem).distance > FAR
+        };
+        if !problem.is_linear() {
+            let far = self.moments.iter().take_while(is_far).count();
+            self.moments.drain(..far);
+            self.first_kept += far;
+        }
+    }
 }
 
-impl Update<'_> {
-    /// The weight of this round, whose `information` competes with a `prior` and the past.
-    fn gain(&self, information: f64, prior: f64) -> f64 {
-        information / (information * (1.0 + MEMORY * self.past) + prior)
-    }
+/// Ĝ, shrunk toward the rule's own Jacobian times a common factor. All directions together tell
+/// that factor long before they tell the shape.
+fn regularised_jacobian(fit: &LocalFit, guide: &Geometry, problem: &Problem) -> Jacobian {
+    let (equations, variance) = (NormalEquations::new(fit, guide, 0.0), fit.variance());
+    let found = guide.jacobian.dot(&equations.response) / variance;
+    let expected = guide.jacobian.dot(&product(&guide.jacobian, &equations.design)) / variance;
+    let factor = ((found + SCALE_PRIOR) / (expected + SCALE_PRIOR)).clamp(FACTORS.0, FACTORS.1);
+    let weight = guide.spectrum.map(|value| problem.dim() as f64 * variance / (value * value));
+    Jacobian::fit(&equations, Some((&(&guide.jacobian * factor), &weight)), fit, problem)
+}
 
-    /// The mean standard gradient at the round's centre.
-    pub fn mean_gradient(&self, geometry: &Geometry) -> Vector {
-        let Stage { design, tally } = self.stage;
-        let shares = Vector::from_fn(tally.counts().len(), |question, _| {
-            tally.counts()[question] as f64 / tally.count() as f64
-        });
-        self.stage.means(self.problem) * &shares
-            - &geometry.jacobian * (design.shifts(&design.centre) * shares)
-    }
-
-    /// Whether the mean gradient shows, beyond doubt, that the centre is far from the root.
-    pub fn is_lost(&self, mean_gradient: &Vector, geometry: &Geometry) -> bool {
-        let noise = (self.variance / self.stage.tally.count() as f64).sqrt();
-        mean_gradient.norm()
-            > (geometry.trust_radius / 2.0).max((4.0 + (mean_gradient.len() as f64).sqrt()) * noise)
-    }
-
-    /// Move the Jacobian toward what the probes found. The move is a factor, so the Jacobian stays
-    /// positive definite and crosses any range of scales at the same pace.
-    pub fn probed_jacobian(&self, Geometry { jacobian, spectrum, .. }: &Geometry) -> Matrix {
-        let (dim, contrasts) = (self.problem.dim(), self.stage.contrasts(self.problem));
-        let misfit =
-            spectrum.enter_basis(&(contrasts.response - product(jacobian, &contrasts.design)));
-        let (g, lengths) =
-            (&spectrum.values, spectrum.enter_basis(&self.stage.design.probes).diagonal());
-        let design = |j: usize, k: usize| {
-            contrasts.people.max(1e-9) * (lengths[j].powi(2) + lengths[k].powi(2))
-        };
-        let information = |j: usize, k: usize| g[j] * g[k] * design(j, k) / (2.0 * self.variance);
-        let error = |j: usize, k: usize| {
-            (misfit[(j, k)] + misfit[(k, j)]) / design(j, k) / (g[j] * g[k]).sqrt()
-        };
-
-        // A common factor is learnt from all directions together, long before the shape can be.
-        let pooled: f64 = (0..dim).map(|j| information(j, j)).sum();
-        let mean_error = (0..dim).map(|j| information(j, j) * error(j, j)).sum::<f64>() / pooled;
-        let common = mean_error * self.gain(pooled, SCALE_PRIOR);
-        let change = Matrix::from_fn(dim, dim, |j, k| {
-            let shared = if j == k { common } else { 0.0 };
-            let gain =
-                if dim == 1 { 0.0 } else { self.gain(information(j, k), SHAPE_PRIOR * dim as f64) };
-            shared + (error(j, k) - shared) * gain
-        });
-        // Between about a half and 3.
-        let factor = Spectrum::of(&change).map(|change| libm::exp(change.clamp(-0.7, 1.1)));
-        let root = Matrix::from_diagonal(&g.map(f64::sqrt));
-        let next = Spectrum::of(&spectrum.leave_basis(&sandwich(&root, &factor)));
-
-        let steepest = next.values.max().clamp(self.problem.flattest(), 1e100);
-        next.map(|eigenvalue| (eigenvalue / next.values.max()).max(1e-8) * steepest)
-    }
-
-    /// A Newton step, damped where the mean gradient is noisy, and at most a few probes long.
-    pub fn newton_step(&self, mean_gradient: &Vector, geometry: &Geometry) -> Vector {
-        let (dim, people) = (mean_gradient.len() as f64, self.stage.tally.count() as f64);
-        let in_probes = geometry.spectrum.map(|eigenvalue| {
-            let response = eigenvalue * geometry.probe_length(eigenvalue, 1.0);
-            self.gain(people * response * response / self.variance, dim) / response
-        }) * mean_gradient;
-        let shortening = (dim.sqrt().max(2.0) / in_probes.norm()).min(1.0);
-        geometry.spectrum.map(|eigenvalue| geometry.probe_length(eigenvalue, 1.0))
-            * in_probes
-            * shortening
-    }
+/// The symmetric, positive definite matrix nearest to Ĝ that is not far from the last one.
+fn positive_jacobian(jacobian: &Jacobian, guide: &Geometry, problem: &Problem) -> Matrix {
+    let old = along(&guide.jacobian, &jacobian.right);
+    let values = Vector::from_fn(old.len(), |k, _| {
+        let floor = (FLOOR * jacobian.errors[k]).min(old[k]).max(FACTORS.0 * old[k]);
+        jacobian.values[k].max(floor).min(FACTORS.1 * old[k])
+    });
+    let largest = values.max().max(problem.flattest()).min(limits::MAGNITUDE);
+    let values = values.map(|value| (value / values.max()).max(LEAST_RATIO) * largest);
+    sandwich(&jacobian.right, &Matrix::from_diagonal(&values))
 }
 
 /// The Jacobian after a move that went far past the root: a secant update, which at most triples it.
 ///
-/// Out there the probes see a flat gradient. Trusting them would lengthen the next step, and
-/// the search could swing ever wider.
-pub(super) fn secant_jacobian(
-    geometry: &Geometry,
-    mean_gradient: &Vector,
-    overshoot: f64,
-) -> Matrix {
-    let least = mean_gradient.dot(&(geometry.spectrum.map(f64::recip) * mean_gradient)) / 2.0;
-    &geometry.jacobian + mean_gradient * mean_gradient.transpose() / overshoot.max(least)
+/// Out there the probes see a flat gradient. Trusting them would lengthen the next step, and the
+/// search could swing ever wider.
+fn secant_jacobian(geometry: &Geometry, gradient: &Vector, overshoot: f64) -> Matrix {
+    let least = gradient.dot(&(geometry.spectrum.map(f64::recip) * gradient)) / 2.0;
+    &geometry.jacobian + gradient * gradient.transpose() / overshoot.max(least)
+}
+
+/// G⁻¹ with λ/(λ² + e²) for 1/λ, where e is the standard error of λ (Levenberg 1944). The damping
+/// yields where the mean gradient is surely not zero, so a flat stretch is crossed quickly.
+fn damped_inverse(jacobian: &Jacobian, geometry: &Geometry, fit: &LocalFit) -> Matrix {
+    let values = along(&geometry.jacobian, &jacobian.right);
+    let gradient = jacobian.left.tr_mul(&fit.gradient);
+    let variances = along(&fit.noise, &jacobian.left) * fit.variance_factor;
+    jacobian.inverse_with(&Vector::from_fn(values.len(), |k, _| {
+        let evidence = gradient[k].powi(2) / variances[k] / EVIDENCE.powi(2);
+        values[k] / (values[k].powi(2) + jacobian.errors[k].powi(2) / (1.0 + evidence))
+    }))
 }
