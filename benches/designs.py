@@ -138,7 +138,11 @@ def regression_oracle(x: Array, slopes: Array, scores: Array, model: Any, epsilo
     dim = features.shape[1]
     kinds = (ld.mechanisms.OneBit, ld.mechanisms.Cube, ld.mechanisms.Laplace)
     mechanism = min((kind(epsilon) for kind in kinds), key=lambda option: option.variance(dim))
-    noise = np.cov(mechanism.privatize(features * scores[:, None], rng=0).T)
+    # Alone, a quantile's score is one of two values, and those are mapped to ±1.
+    points, tau = features * scores[:, None], getattr(model, "tau", 0.5)
+    radii = np.r_[0.5 / max(tau, 1 - tau), np.ones(dim - 1)]
+    points[:, 0] = np.sign(scores) if hasattr(model, "tau") else scores
+    noise = np.cov((mechanism.privatize(points, rng=0) * radii).T)
     to_data = np.diag([1, *1 / radius])
     to_data[0, 1:] = -middle / radius
     bread = to_data @ np.linalg.inv(features.T * slopes @ features / len(x))

@@ -16,7 +16,7 @@ def part_of(step, parts):
 
 
 class Fit:
-    """`models` is one model, or a quantile for each level. `step` is (c, γ), or None to self-tune.
+    """`models` is one model, or a quantile for each level. `step` is (c, γ), or None for Newton.
 
     `columns` are the covariates by name, and `draws` has a row for each person.
     """
@@ -35,6 +35,7 @@ class Fit:
         batch_size=1,
         privacy="local",
         block_length=None,
+        robust=False,
     ):
         self.models, self.step, first = models, step, models[0]
         is_central = privacy == "central" and epsilon < np.inf
@@ -51,7 +52,7 @@ class Fit:
             survey = Survey(model, self.mechanism, x, y, draws, batches[owners == k], is_central)
             theta = None if start is None else np.reshape(start, (len(models), -1))[k]
             if step is None:
-                self.tuners.append(Tuner(survey, theta))
+                self.tuners.append(Tuner(survey, theta, robust=robust))
                 parts.append(tuned_estimate.estimate(self.tuners[-1], block_length))
             else:
                 theta = np.zeros(model.dim) if theta is None else theta

@@ -5,13 +5,20 @@ from scipy.stats import norm
 
 from .models import Custom, LinearRegression, LogisticRegression, Mean, QuantileRegression
 
-LONGEST_PROBE = 4
+DUMMY_CAP = 0.85
+OTHER_CAP = 30
+WIDTH = 12
 
 
 def matrix_function(f, symmetric):
     """The matrix with f applied to its eigenvalues."""
     values, vectors = np.linalg.eigh(symmetric)
     return vectors @ np.diag(f(values)) @ vectors.T
+
+
+def along(matrix, directions):
+    """vᵀMv for each column v."""
+    return np.diag(directions.T @ matrix @ directions)
 
 
 class Units:
@@ -25,6 +32,14 @@ class Units:
 
     def theta_in_data_units(self, theta):
         return self.origin + self.to_data @ theta
+
+    def values_at(self, standard):
+        """The outcome, if there is an intercept, and each feature, from their standard values."""
+        model = self.model
+        outcome = model.scale(model.y_bounds) if model.y_bounds else (0, 1)
+        scales = [outcome] * model.intercept + [model.scale(bounds) for bounds in model.bounds]
+        middles, radii = np.transpose(scales)
+        return middles + radii * standard
 
     def standard_theta(self, theta):
         return np.linalg.solve(self.to_data, theta - self.origin)
@@ -44,23 +59,23 @@ def first_variance(model, mechanism):
     return max(mechanism.variance, 1) * (radius.max() / model.largest_score) ** 2
 
 
-def first_slope(model):
+def first_jacobian(model):
     """G if the data filled their bounds evenly. A feature then has E u² = 1/3."""
     match model:
         case QuantileRegression():
-            slope = 1 / 2 / model.largest_score
+            derivative = 1 / 2 / model.largest_score
         case LogisticRegression():
-            slope = 1 / 4
+            derivative = 1 / 4
         case LinearRegression():
-            slope = min(model.scale(model.y_bounds)[1] / model.clip, 1)
+            derivative = min(model.scale(model.y_bounds)[1] / model.clip, 1)
         case Mean() | Custom():
-            slope = 1
-    return slope * np.diag([1] * model.intercept + [1 / 3] * (model.dim - model.intercept))
+            derivative = 1
+    return derivative * np.diag([1] * model.intercept + [1 / 3] * (model.dim - model.intercept))
 
 
-def least_slope(model):
+def flattest(model):
     """Bounds on the outcome say how flat the gradient can be."""
-    return first_slope(model)[0, 0] * linear_range(model, 1) / 4 if model.y_bounds else 1e-100
+    return first_jacobian(model)[0, 0] * linear_range(model, 1) / 4 if model.y_bounds else 1e-100
 
 
 def linear_range(model, steepest):
@@ -69,8 +84,8 @@ def linear_range(model, steepest):
         case QuantileRegression():
             return norm.pdf(norm.ppf(model.tau)) / model.largest_score
         case LogisticRegression():
-            slope = np.clip(steepest, 1e-3, 1 / 4)
-            return slope * (1.5 + 6 * slope)
+            derivative = np.clip(steepest, 1e-3, 1 / 4)
+            return derivative * (1.2 + 7.2 * derivative)
         case LinearRegression() | Mean():
             return 0.8
         case Custom():
@@ -90,27 +105,47 @@ def curvature(model):
             return 0
 
 
+def is_dummy(model, G):
+    """For each parameter, 1 for an indicator and 0 for any other.
+
+    A number with bounds 1 apart may be either. An indicator is ±1, so its Gⱼⱼ is G₀₀.
+    """
+    weights = np.array(model.may_be_dummy, float)
+    if model.intercept:
+        looks = np.clip((np.diag(G)[1:] / G[0, 0] - 0.4) / 0.3, 0, 1)
+        weights = np.r_[0, np.where(model.is_level, 1, weights * looks)]
+    return weights
+
+
 class Geometry:
-    """Under a slope G, a move δ has the distance √(g·δᵀGδ), with g the largest of the Gⱼⱼ."""
+    """A move δ has the squared distance δᵀAδ, in trust radii."""
 
     def __init__(self, G, model):
         self.G, self.g = G, np.diag(G).max()
-        # The distance of the widest probes.
-        self.spread = (0.7 - 0.3 / np.sqrt(model.dim)) * linear_range(model, self.g)
+        self.radius = (0.7 - 0.3 / np.sqrt(model.dim)) * linear_range(model, self.g)
+        # A move along a rare indicator is long for its group, however small δᵀGδ is.
+        caps = is_dummy(model, G) / DUMMY_CAP**2 + 1 / OTHER_CAP**2
+        self.C = np.diag(caps) * (self.g / self.radius) ** 2
+        self.A = self.g * G / self.radius**2 + self.C / 4
 
-    def reach(self, moves):
-        """The squared distance of a move, or of each row of moves, in spreads."""
-        return self.g * np.sum(moves @ self.G * moves, axis=-1) / self.spread**2
+    def distance_squared(self, moves):
+        """Of a move, or of each row of moves."""
+        return np.sum(moves @ self.A * moves, axis=-1)
 
-    def reach_of_probes(self, epoch, centre):
-        """The mean reach of the points that an epoch probes, from `centre`."""
-        points = epoch.centre + np.vstack([epoch.probes.T, -epoch.probes.T])
-        return self.reach(points - centre).mean()
+    def shortest_round(self, variance):
+        return 2 * len(self.G) * variance / self.radius**2
 
-    def probe_length(self, eigenvalue, share=1):
-        """The length of a move along an eigenvector whose distance is `share` of the spread."""
-        length = share * self.spread / np.sqrt(self.g * eigenvalue)
-        return np.minimum(length, LONGEST_PROBE * self.spread / self.g)
-
-    def widest_probes(self):
-        return matrix_function(self.probe_length, self.G)
+    def probes(self, variance, kept):
+        """The root of the probes' covariance, and the share of people who are asked at them."""
+        d, (values, V) = len(self.G), np.linalg.eigh(self.G)
+        widest, caps = self.g * values / self.radius**2, along(self.C, V)
+        narrowing = values**2 * kept / (variance * WIDTH * (d + 3))
+        # The directions share one trust radius, and narrow probes leave more of it to the others.
+        mu = d
+        for _ in range(20):
+            mu = max(mu * np.sum(widest / (mu * widest + narrowing + caps)), 1)
+        precision = V @ np.diag(mu * widest + narrowing) @ V.T + self.C
+        width = np.sqrt(1 - narrowing / (d * widest + narrowing + caps))[0]
+        return matrix_function(lambda p: p**-0.5, precision), max(
+            (0.25 + 0.2 / np.sqrt(d)) * width, 0.1
+        )

@@ -17,11 +17,17 @@ class Model:
         self.x_bounds, self.categories = x_bounds or {}, categories or {}
         self.intercept, self.y_bounds, self.resolution = intercept, y_bounds, resolution
         dummies = [(0, 1) for levels in self.categories.values() for _ in levels[1:]]
-        scales = [self.scale(bounds) for bounds in [*self.x_bounds.values(), *dummies]]
-        middles, radii = np.reshape(scales, (-1, 2)).T
-        self.F = np.diag([1.0] * intercept + list(radii))
-        self.F[int(intercept) :, 0] += middles
+        self.bounds = [*self.x_bounds.values(), *dummies]
+        self.is_level = [False] * len(self.x_bounds) + [True] * len(dummies)
+        self.map_to_box(self.bounds)
+
+    def map_to_box(self, ranges):
+        """Choose F so that each feature's range is ±1 in u."""
+        middles, radii = np.reshape([self.scale(each) for each in ranges], (-1, 2)).T
+        self.F = np.diag([1.0] * self.intercept + list(radii))
+        self.F[int(self.intercept) :, 0] += middles
         self.dim, self.F_inverse = len(self.F), np.linalg.inv(self.F)
+        self.may_be_dummy = (np.ptp(np.reshape(self.bounds, (-1, 2)), axis=1) == 1) & (radii >= 0.5)
 
     def scale(self, bounds):
         """The middle and radius of a range. Only an intercept can absorb a shift."""
@@ -110,7 +116,8 @@ class Mean(Model):
         self.score_bounds = (-radius, radius)
 
     def score(self, prediction, y):
-        return prediction - np.clip(y, *self.y_bounds)
+        """A person with no value answers as if it were θ."""
+        return prediction - np.clip(np.where(np.isnan(y), prediction, y), *self.y_bounds)
 
     def box(self, theta):
         return theta - self.middle, np.array([self.largest_score])

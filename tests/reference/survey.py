@@ -13,9 +13,12 @@ class Survey:
     def __len__(self):
         return len(self.batches)
 
-    def ask(self, theta, steps):
-        """The private gradient Z at θ of each of these steps, in the data's units."""
-        model, mechanism, batches = self.model, self.mechanism, self.batches[steps]
+    def ask(self, theta, steps, model=None):
+        """The private gradient Z at θ of each of these steps, in the data's units.
+
+        A robust regression gives the `model` that has its clipping.
+        """
+        model, mechanism, batches = model or self.model, self.mechanism, self.batches[steps]
         people, (n, s), d = batches.ravel(), batches.shape, model.dim
         g = model.gradient(self.x[people], self.y[people], theta)
 

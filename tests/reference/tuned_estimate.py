@@ -1,115 +1,107 @@
-"""The estimate under the self-tuning rule: the root of a line through the reports that were kept.
-
-All is in standard units until the end.
-"""
+"""The estimate under the Newton rule, θ̂ = θ̄ - Ĝ⁻¹Z̄. All is in standard units until the end."""
 
 import numpy as np
 
-from .geometry import Geometry, curvature
+from .geometry import along, curvature, linear_range
 from .intervals import Estimate
-from .models import Custom
-from .tuning import symmetric_least_squares
+from .local_fit import Jacobian, LocalFit, entry_variances
+from .models import QuantileRegression
 
-SLOPE_FLOOR = 2
+FLOOR = 1.5
+IDENTIFIED = 2.5
+MOSTLY = 0.7
 BLOCKS = 400
 
 
-def trust(reach):
-    """The weight of a report. Past a reach of 1 the mean gradient is no longer a line."""
-    return 1 / (1 + reach**2)
+def flattening(fit, guide, model):
+    """-f''/f = -(ln f)'' - (f'/f)² for the density f. The bend measures the last term."""
+    if not model.intercept:
+        return 0
+    concavity = 0.75 * (1 - 2 / (3 * model.dim)) if isinstance(model, QuantileRegression) else 0
+    expected = concavity * (guide.radius / linear_range(model, guide.g)) ** 2
+    return expected - min((2 * fit.bend[0] / guide.radius) ** 2, 3)
 
 
-def pooled_covariance(epochs, weights):
-    """S, from the reports at the epochs' centres."""
-    squares, freedoms = zip(*(epoch.scatter() for epoch in epochs), strict=True)
-    return np.tensordot(weights, squares, 1) / np.dot(weights, freedoms)
+def floored(jacobian):
+    """The eigenvalues, raised above their noise, and for the flatter ones that noise turns in."""
+    errors = jacobian.errors
+    values = np.maximum(jacobian.values, FLOOR * errors)
+    is_flatter = np.maximum(1 - values / values[:, None], 0)
+    turned = is_flatter * entry_variances(errors**2) / np.maximum(values, 4 * errors) ** 2
+    return values * np.sqrt(1 + turned.sum(axis=1))
 
 
-def slope(tuner):
-    """Ĝ by weighted least squares on the probes, and U: a row of Ĝ has covariance σ²·U."""
-    d, epochs, guide = tuner.model.dim, tuner.epochs, tuner.geometry
-    if tuner.has_known_slope:
-        return guide.G, np.zeros((d, d))
-    # The tuner's own slope counts as one person, so that there is always a solution.
-    prior = guide.widest_probes() @ guide.widest_probes()
-    equations = [(prior, guide.G @ prior), *(epoch.normal_equations() for epoch in epochs)]
-    w = np.array([1, *(trust(guide.reach_of_probes(epoch, epochs[-1].centre)) for epoch in epochs)])
-    designs, responses = zip(*equations, strict=True)
-    D, Y = np.tensordot(w, designs, 1), np.tensordot(w, responses, 1)
-    U = np.linalg.inv(D) @ np.tensordot(w**2, designs, 1) @ np.linalg.inv(D)
-    # A custom gradient need not be that of a loss, so its slope need not be symmetric.
-    G = Y @ np.linalg.inv(D) if isinstance(tuner.model, Custom) else symmetric_least_squares(D, Y)
-
-    # An eigenvalue that is mostly noise is raised to a few standard errors.
-    variance = np.trace(pooled_covariance(epochs, np.ones(len(epochs)))) / d
-    values, V = np.linalg.eigh((G + G.T) / 2)
-    errors = np.sqrt(variance * np.diag(V.T @ U @ V))
-    return G + V @ np.diag(np.maximum(SLOPE_FLOOR * errors - values, 0)) @ V.T, U
+def steepening(fit, jacobian, guide, model):
+    """Each direction's secant over its tangent: 1 + 2ρ², with ρ its own bend over its rise."""
+    if curvature(model) == 0:
+        return np.ones(model.dim)
+    shares = fit.shares * fit.probing
+    covariances = [r.probes.T @ r.probes / len(r.probes) for r in fit.rounds]
+    widths = along(np.tensordot(shares, covariances, 1), jacobian.right)
+    own = fit.raw_bend - model.intercept * fit.raw_bend[0] * guide.G[0] / guide.G[0, 0]
+    bends = np.maximum((own @ jacobian.left) ** 2 - along(fit.bend_noise, jacobian.left), 0)
+    rises = jacobian.values**2 * widths * shares.sum()
+    return 1 + 2 * np.minimum(bends * (shares @ fit.probe_distances) ** 2 / rises, 1)
 
 
-def blocks_of_rounds(round_sizes, length):
-    """The people of each block. Whole rounds are merged until they have `length` people."""
-    blocks, first = [], 0
-    for end in np.cumsum(round_sizes):
-        if end - first >= length or end == sum(round_sizes):
-            blocks.append(slice(first, end))
-            first = end
-    return blocks
+def block_sums(fit, count):
+    """The sums of the reports at the centres, less their round's mean, and each sum's variance.
+
+    The questions are dealt to `count` blocks in turn.
+    """
+    sums, variances, dealt = np.zeros((count, len(fit.Z))), np.zeros(count), 0
+    for r, share in zip(fit.rounds, fit.shares, strict=True):
+        Z, w = r.Z[~r.is_probe], share / len(r)
+        if len(Z):
+            questions, place = np.unique(r.question[~r.is_probe], return_inverse=True)
+            block, dealt = (dealt + place) % count, dealt + len(questions)
+            np.add.at(sums, block, w * (Z - Z.mean(axis=0)))
+            people = np.bincount(block, minlength=count)
+            variances += w**2 * people * (1 - people / len(Z))
+    return sums[:dealt], variances[:dealt]
 
 
 def estimate(tuner, block_length=None):
-    model, units, epochs = tuner.model, tuner.units, tuner.epochs
-    d, centre = model.dim, epochs[-1].centre
-    if not epochs[0].is_full:
-        return Estimate.unbounded(units.theta_in_data_units(centre))
-    theta, Z = np.vstack([e.theta for e in epochs]), np.vstack([e.Z for e in epochs])
-    is_probe = np.concatenate([epoch.sign != 0 for epoch in epochs])
-    G, U = slope(tuner)
-    geometry = Geometry((G + G.T) / 2, model)
+    model, units, guide = tuner.model, tuner.units, tuner.geometry
+    nothing = Estimate.unbounded(units.theta_in_data_units(tuner.centre))
+    if tuner.kept < guide.shortest_round(tuner.first_variance()):
+        return nothing
+    fit = LocalFit(tuner.rounds, tuner.centre, guide, model)
+    sums, variances = block_sums(
+        fit, max(tuner.kept // block_length, 1) if block_length else BLOCKS
+    )
+    if variances.sum() ** 2 <= 1.99 * np.sum(variances**2):
+        return nothing
+    effective_blocks = variances.sum() ** 2 / np.sum(variances**2)
 
-    if tuner.has_known_slope:
-        reach, weight = np.zeros(len(Z)), np.ones(len(Z))
-        S = pooled_covariance(epochs, np.ones(len(epochs)))
+    if tuner.has_known_jacobian:
+        jacobian = Jacobian.known()
     else:
-        # A kink at the root biases the probes alone, so they count for less.
-        reach = geometry.reach(theta - centre)
-        weight = trust(reach) * np.where(is_probe, 1 - 0.3 / np.sqrt(d), 1)
-        centres = np.array([epoch.centre for epoch in epochs])
-        S = pooled_covariance(epochs, trust(geometry.reach(centres - centre)) ** 2)
+        equations = fit.normal_equations(guide, flattening(fit, guide, model))
+        jacobian = Jacobian.fit(equations, fit.S, tuner.is_symmetric)
+    is_weak = jacobian.values < IDENTIFIED * jacobian.errors
+    jacobian = jacobian._replace(values=floored(jacobian))
+    gap = -jacobian.inverse_with(1 / jacobian.values) @ fit.Z
 
-    # Z - G·(θ - centre) = level + b·bend + noise, by weighted least squares. The bend is what
-    # typical curvature would add, so b has a prior of variance 1, which makes this a ridge.
-    bend = curvature(model) * geometry.spread * reach
-    X, response = np.column_stack([np.ones(len(Z)), bend]), Z - (theta - centre) @ G.T
-    solver = np.linalg.solve(X.T * weight @ X + np.diag([0, S[0, 0]]), X.T * weight)
-    residuals = response - X @ (solver @ response)
+    # The noise of Z̄, and the error of Ĝ over the gap that it bridges.
+    steeper, T, right = steepening(fit, jacobian, guide, model), units.to_data, jacobian.right
+    inverse, shrinking = jacobian.inverse_with(steeper / jacobian.values), right / steeper @ right.T
+    U = shrinking @ jacobian.U @ shrinking
+    covariance = T @ inverse @ (fit.covariance + fit.S * (gap @ U @ gap)) @ inverse.T @ T.T
 
-    # The level is a weighted mean, so the root is θ̂ = θ̄ - G⁻¹·Z̄.
-    w, inverse = solver[0], np.linalg.inv(G)
-    root = w @ theta - inverse @ (w @ Z)
+    V = inverse @ fit.S @ inverse.T
+    doubt = T @ (V @ U @ V + V / (2 * (effective_blocks - 1))) @ T.T
+    scales = np.sqrt(np.diag(covariance) / np.diag(T @ V @ T.T))
+    doubt = doubt * np.outer(scales, scales)
+    blocks = sums @ (T @ inverse).T * scales / np.sqrt(variances.sum())
 
-    # In place of 1/n: the noise of Z̄, the bias that curvature may have left, and the error of G.
-    gap = root - w @ theta
-    factor = w @ w + (w @ bend) ** 2 / S[0, 0] + gap @ U @ gap
-    sandwich = inverse @ S @ inverse.T
-
-    round_sizes = np.concatenate([np.bincount(epoch.round) for epoch in epochs])
-    blocks = blocks_of_rounds(round_sizes, block_length or len(Z) / BLOCKS)
-    sums = np.array([w[block] @ residuals[block] for block in blocks])
-    variances = np.array([w[block] @ w[block] for block in blocks])
-    # The number of equal blocks that would say as much about the variance.
-    worth = variances.sum() ** 2 / np.sum(variances**2)
-    if worth < 2:
-        return Estimate.unbounded(units.theta_in_data_units(centre))
-    doubt = sandwich @ U @ sandwich + sandwich / (2 * (worth - 1))
-    # Residuals are smaller than errors, by the share of them that the line has absorbed.
-    absorbed = 1 / worth + d / (2 * len(round_sizes))
-    inflation = np.sqrt(factor / (w @ w) / (1 - absorbed))
-
-    T = units.to_data
+    # A parameter whose variance comes mostly from weak directions has no bound.
+    parts = (T @ right * steeper / jacobian.values) ** 2 * along(fit.S, jacobian.left)
+    is_bounded = parts @ is_weak <= MOSTLY * parts.sum(axis=1)
+    both = np.outer(is_bounded, is_bounded)
     return Estimate(
-        params=units.theta_in_data_units(units.project(root)),
-        covariance=factor * T @ sandwich @ T.T,
-        doubt=factor * T @ doubt @ T.T,
-        blocks=inflation * sums @ (T @ inverse).T,
+        params=units.theta_in_data_units(units.project(fit.theta + gap)),
+        covariance=covariance * both + np.diag(np.where(is_bounded, 0, np.inf)),
+        doubt=doubt * both,
+        blocks=blocks * is_bounded,
     )

@@ -1,190 +1,190 @@
-"""The self-tuning rule: a designed experiment and a damped Newton step for each epoch.
+"""The Newton rule: an opening search, then a designed experiment and a damped step for each round.
 
-All is in standard units. G is the slope of E Z in θ, and σ² the variance of a coordinate of Z.
+All is in standard units. G is the Jacobian of E Z in θ, and σ² the variance of a coordinate of Z.
 With mini-batches, read "batch" for "person".
 """
 
-from math import ceil, sqrt
-
 import numpy as np
-from scipy.linalg import solve_sylvester
 
-from .geometry import Geometry, Units, first_slope, first_variance, least_slope, matrix_function
-from .models import Mean
+from . import clipping, opening
+from .geometry import Geometry, Units, along, first_jacobian, first_variance, flattest
+from .local_fit import Jacobian, LocalFit
+from .models import Custom, LinearRegression, Mean
+from .rounds import Experiment
 
 GROWTH = 0.15
-WIDE_FOR = 9
 FAR = 4
 MEMORY = 0.35
 VARIANCE_PRIOR = 50
 SCALE_PRIOR = 3
-SHAPE_PRIOR = 2
-
-
-class Epoch:
-    """Equal rounds of people, asked at the centre or at the centre ± a column of `probes`."""
-
-    def __init__(self, centre, probes, length):
-        d = len(centre)
-        signs = [1, 0, 0, -1, 0, 0] if d == 1 else [1, 0, -1, 0]
-        self.centre, self.probes = centre, probes
-        self.plan = [(j, sign) for _ in range(ceil(4 / d)) for j in range(d) for sign in signs]
-        self.round_size = max(ceil(length / len(self.plan)), 2)
-        # For each person so far: the round, the probe's sign, the θ that was asked and the report.
-        self.round, self.sign = np.zeros(0, int), np.zeros(0, int)
-        self.theta, self.Z = np.zeros((0, d)), np.zeros((0, d))
-
-    def __len__(self):
-        return len(self.Z)
-
-    def run(self, ask):
-        for number, (j, sign) in enumerate(self.plan):
-            theta = self.centre + sign * self.probes[:, j]
-            Z = ask(theta, self.round_size)
-            self.round = np.append(self.round, np.full(len(Z), number))
-            self.sign = np.append(self.sign, np.full(len(Z), sign))
-            self.theta = np.vstack([self.theta, np.tile(theta, (len(Z), 1))])
-            self.Z = np.vstack([self.Z, Z])
-
-    @property
-    def is_full(self):
-        return len(self) == self.round_size * len(self.plan)
-
-    def scatter(self):
-        """The sum of squares of the reports at the centre, and its degrees of freedom."""
-        Z = self.Z[self.sign == 0]
-        deviations = Z - Z.mean(axis=0) if len(Z) else Z
-        return deviations.T @ deviations, max(len(Z) - 1, 0)
-
-    def normal_equations(self):
-        """D = Σ δδᵀ and Y = Σ Zδᵀ, so that Y ≈ G·D. δ is θ less the mean θ of the + round and
-        the - round that it belongs to, so each such pair has its own intercept."""
-        d = len(self.centre)
-        D, Y = np.zeros((d, d)), np.zeros((d, d))
-        probing = [number for number, (_, sign) in enumerate(self.plan) if sign]
-        for pair in np.reshape(probing, (-1, 2)):
-            people = np.isin(self.round, pair)
-            if people.any():
-                delta = self.theta[people] - self.theta[people].mean(axis=0)
-                D, Y = D + delta.T @ delta, Y + self.Z[people].T @ delta
-        return D, Y
-
-
-def symmetric_least_squares(D, Y):
-    """The symmetric G of least Σ |Z - G·δ|²."""
-    return solve_sylvester(D, D, Y + Y.T)
+SIGN_ROUNDS = 20
+RESIDUAL_CLIP = 1.5
+AFTER_CLIPPING = 0.63
 
 
 class Tuner:
-    """Runs the rule on a whole survey. The last of `epochs` is the one that was not filled."""
+    """Runs the rule on a whole survey. `rounds` are those that asked near the root.
 
-    def __init__(self, survey, start=None):
-        self.survey, self.model, self.units = survey, survey.model, Units(survey.model)
-        self.has_known_slope = isinstance(self.model, Mean)
-        self.geometry = Geometry(first_slope(self.model), self.model)
-        self.variance = first_variance(self.model, survey.mechanism) / survey.batches.shape[1]
-        self.epochs, self.dropped, self.asked, self.secant_updates = [], [], 0, 0
+    With `expects_missing`, as in a Server, a mean's Jacobian is the unknown share who have a value.
+    """
 
-        zero = np.zeros(self.model.dim)
-        centre = self.units.project(zero if start is None else self.units.standard_theta(start))
-        last_move = zero
-        while True:
-            epoch = self.plan_epoch(centre)
-            self.epochs.append(epoch)
-            epoch.run(self.ask)
-            if not epoch.is_full:
+    def __init__(self, survey, start=None, *, robust=False, expects_missing=False):
+        self.survey, self.asked, self.secant_updates = survey, 0, 0
+        self.is_mean = isinstance(survey.model, Mean)
+        self.has_known_jacobian = self.is_mean and not expects_missing
+        self.is_symmetric = not robust and not isinstance(survey.model, Custom)
+        self.rounds, self.ranges, self.residual, self.before_freezing = [], None, None, None
+        self.open(start, robust)
+        while self.asked < len(survey):
+            self.rounds.append(self.next_round())
+            self.run(self.rounds[-1])
+            if not self.rounds[-1].is_full:
+                self.thaw_if_young()
+                if self.rounds and not self.rounds[-1].is_full:
+                    self.learn()
+                return
+            self.learn()
+            self.freeze_if_ready()
+        self.thaw_if_young()
+
+    @property
+    def kept(self):
+        return sum(map(len, self.rounds))
+
+    def use(self, model):
+        self.model, self.units = model, Units(model)
+
+    def run(self, round, in_data_units=None):
+        in_data_units = in_data_units or self.units.theta_in_data_units
+
+        def ask(theta, places):
+            Z = self.survey.ask(in_data_units(theta), self.asked + places, self.model)
+            return self.units.standard_gradients(Z)
+
+        round.run(ask, len(self.survey) - self.asked)
+        self.asked += len(round)
+
+    def open(self, start, robust):
+        """Find the outcome's place and scale and, if `robust`, the range of each feature."""
+        public = self.survey.model
+        self.use(clipping.pilot(public) if robust else public)
+        self.variance = self.first_variance()
+        levels, zero, spreads = opening.levels(self.model, robust), np.zeros(public.dim), {}
+        mean_report = zero
+
+        def first_centre():
+            return (
+                zero.copy()
+                if start is None
+                else self.units.project(self.units.standard_theta(start))
+            )
+
+        def run(scan):
+            self.run(scan, self.units.values_at if robust else None)
+
+        if levels:
+            origin = zero if robust else first_centre()
+            spreads, mean_report = opening.search(self.model, levels, origin, self.variance, run)
+        if robust:
+            self.ranges = opening.ranges(public, spreads, mean_report)
+            self.residual = 0 if isinstance(public, LinearRegression) else None
+            self.use(clipping.clipped(public, self.ranges, self.residual))
+        self.centre, self.last_move, G = first_centre(), zero, first_jacobian(self.model)
+        if public.intercept and 0 in spreads:
+            middle, likely, bracket, _ = spreads[0]
+            if start is None or not robust:
+                self.centre[0] = middle
+            spacing = max(np.ptp(likely), np.ptp(bracket) / opening.LOOSE)
+            G = G / G[0, 0] * max(2 * levels[0] / spacing, flattest(self.model))
+        self.geometry = Geometry(G, self.model)
+
+    def first_variance(self):
+        return first_variance(self.model, self.survey.mechanism) / self.survey.batches.shape[1]
+
+    def next_round(self):
+        root, probing = self.geometry.probes(self.variance, self.kept)
+        if self.is_mean:
+            # A missing value stands in as θ, which it can only do within the bounds.
+            root = np.minimum(root, 0 if self.has_known_jacobian else 1)
+            self.centre = np.clip(self.centre, root[0] - 1, 1 - root[0])
+        shortest, dropped = self.geometry.shortest_round(self.variance), self.asked - self.kept
+        return Experiment(
+            self.centre, root, probing, max(shortest, GROWTH * self.kept, dropped / 200)
+        )
+
+    def learn(self):
+        """Update G and σ² from the latest round, take a step, and drop what is far away."""
+        if self.has_known_jacobian:
+            return
+        d, latest, before = self.model.dim, self.rounds[-1], self.geometry
+        past = self.kept / len(latest) - 1
+        gradient = np.mean(latest.Z - (latest.theta - self.centre) @ before.G, axis=0)
+        beyond_doubt = max((4 + d**0.5) * np.sqrt(self.variance / len(latest)), before.radius / 2)
+        is_lost = not self.is_mean and past < 3 and np.linalg.norm(gradient) > beyond_doubt
+        near, noise_prior = [latest] if is_lost else self.rounds, (self.variance, VARIANCE_PRIOR)
+        fit = LocalFit(near, self.centre, before, self.model, noise_prior)
+        self.variance = max(np.diag(fit.S).mean(), 1e-12)
+
+        jacobian = self.regularised_jacobian(fit)
+        has_overshot = is_lost and gradient @ self.last_move > 0
+        G = self.secant_jacobian(gradient) if has_overshot else self.positive_jacobian(jacobian)
+        self.geometry = Geometry(G, self.model)
+
+        # A Levenberg step, whose damping yields where the mean gradient is surely not zero.
+        values, left = along(G, jacobian.right), jacobian.left
+        evidence = (fit.Z @ left) ** 2 / (fit.w2 * along(fit.S, left)) / 4
+        inverse = jacobian.inverse_with(values / (values**2 + jacobian.errors**2 / (1 + evidence)))
+        bend = fit.bend * latest.probing * latest.probe_distance(before)
+        step = inverse @ (gradient - bend) / (1 + MEMORY * past)
+        step /= max(np.sqrt(self.geometry.distance_squared(step)) / 2, 1)
+        centre = self.units.project(self.centre - step)
+        self.last_move, self.centre = centre - self.centre, centre
+
+        while self.rounds and not self.is_mean:
+            if not is_lost and self.rounds[0].distance(self.geometry, centre) <= FAR:
                 break
-            centre = self.learn(epoch, last_move)
-            last_move = centre - epoch.centre
+            self.rounds = self.rounds[1:]
 
-    def ask(self, theta, count):
-        """The reports of the next `count` people, or of all who are left."""
-        steps = np.arange(self.asked, min(self.asked + count, len(self.survey)))
-        self.asked += len(steps)
-        if len(steps) == 0:
-            return np.zeros((0, self.model.dim))
-        Z = self.survey.ask(self.units.theta_in_data_units(theta), steps)
-        return self.units.standard_gradients(Z)
+    def regularised_jacobian(self, fit):
+        """Ĝ, shrunk toward the rule's own G times a factor that all directions tell together."""
+        G, variance, equations = (
+            self.geometry.G,
+            np.diag(fit.S).mean(),
+            fit.normal_equations(self.geometry),
+        )
+        D, Y, _ = equations
+        found, expected = np.sum(G * Y) / variance, np.sum(G * (G @ D)) / variance
+        factor = np.clip((found + SCALE_PRIOR) / (expected + SCALE_PRIOR), 0.5, 3)
+        weight = len(G) * variance * np.linalg.inv(G @ G)
+        return Jacobian.fit(equations, fit.S, self.is_symmetric, (factor * G, weight))
 
-    def plan_epoch(self, centre):
-        d, geometry = self.model.dim, self.geometry
-        kept, dropped = sum(map(len, self.epochs)), sum(map(len, self.dropped))
-        # The mean of this many reports has a standard error of one spread.
-        resolving = self.variance / geometry.spread**2
+    def positive_jacobian(self, jacobian):
+        """Each eigenvalue moves by a factor of ½ to 3, and does not sink into its own noise."""
+        old = along(self.geometry.G, jacobian.right)
+        values = np.clip(jacobian.values, np.clip(jacobian.errors / 2, old / 2, old), 3 * old)
+        values = np.maximum(values / values.max(), 1e-8) * max(values.max(), flattest(self.model))
+        return jacobian.right * values @ jacobian.right.T
 
-        def probe_length(eigenvalue):
-            wide_for = WIDE_FOR * d * (d + 3) * resolving * geometry.g / eigenvalue
-            return geometry.probe_length(eigenvalue, np.sqrt(wide_for / (wide_for + kept)))
-
-        probes = matrix_function(probe_length, geometry.G) * (not self.has_known_slope)
-        return Epoch(centre, probes, max(2 * d * resolving, GROWTH * kept, dropped / 200))
-
-    def learn(self, epoch, last_move):
-        """Update σ² and G from a full epoch, drop what is far away, and return the next centre."""
-        d = self.model.dim
-        squares, freedom = epoch.scatter()
-        total = VARIANCE_PRIOR * self.variance + np.trace(squares) / d
-        self.variance = max(total / (VARIANCE_PRIOR + freedom), 1e-12)
-
-        # The probes cancel in the mean, which leaves the gradient at the centre.
-        level = epoch.Z.mean(axis=0)
-        noise = sqrt(self.variance / len(epoch))
-        is_lost = np.linalg.norm(level) > max(self.geometry.spread / 2, (4 + sqrt(d)) * noise)
-        if not self.has_known_slope:
-            has_overshot = is_lost and level @ last_move > 0
-            G = self.secant_slope(level, last_move) if has_overshot else self.probed_slope(epoch)
-            self.geometry = Geometry(G, self.model)
-        centre = self.units.project(epoch.centre - self.newton_step(epoch, level))
-
-        while self.epochs and not self.has_known_slope:
-            if not is_lost and self.geometry.reach_of_probes(self.epochs[0], centre) <= FAR:
-                break
-            self.dropped.append(self.epochs.pop(0))
-        return centre
-
-    def gain(self, information, prior):
-        """The weight of the latest epoch, against a prior and the discounted earlier epochs."""
-        past = sum(map(len, self.epochs[:-1])) / len(self.epochs[-1])
-        return information / (information + MEMORY * past * information + prior)
-
-    def secant_slope(self, level, last_move):
-        """Steepen G so that the last move explains the level, by a factor of at most 3."""
+    def secant_jacobian(self, gradient):
+        """Steepen G so that the last move explains the gradient, by a factor of at most 3."""
         self.secant_updates += 1
         G = self.geometry.G
-        least = level @ np.linalg.solve(G, level) / 2
-        return G + np.outer(level, level) / max(level @ last_move, least)
+        least = gradient @ np.linalg.solve(G, gradient) / 2
+        return G + np.outer(gradient, gradient) / max(gradient @ self.last_move, least)
 
-    def probed_slope(self, epoch):
-        """G^½·exp(C)·G^½, where C is the relative error that the probes find in G, shrunk."""
-        d, (D, Y) = self.model.dim, epoch.normal_equations()
-        # In the eigenvectors of G, which the probes share, both G and D are diagonal.
-        values, V = np.linalg.eigh(self.geometry.G)
-        root, design = np.diag(np.sqrt(values)), np.diag(V.T @ D @ V)
-        sizes = np.sqrt(np.outer(values, values))
-        error = V.T @ (symmetric_least_squares(D, Y) - self.geometry.G) @ V / sizes
-        information = sizes**2 * np.add.outer(design, design) / (2 * self.variance)
+    def freeze_if_ready(self):
+        """The Jacobian of the residuals' signs tells their scale, and so where to clip them."""
+        geometry, public = self.geometry, self.survey.model
+        if self.residual == 0 and self.kept >= SIGN_ROUNDS * geometry.shortest_round(self.variance):
+            self.before_freezing, self.rounds = (self.model, self.rounds), []
+            learnt = RESIDUAL_CLIP * public.scale(public.y_bounds)[1] / geometry.g
+            self.residual = min(learnt, public.clip)
+            self.use(clipping.clipped(public, self.ranges, self.residual))
+            self.geometry = Geometry(AFTER_CLIPPING * geometry.G, self.model)
 
-        # First a factor that all directions share, and then the shape.
-        mean_error = np.average(np.diag(error), weights=np.diag(information))
-        C = self.gain(np.trace(information), SCALE_PRIOR) * mean_error * np.eye(d)
-        if d > 1:
-            C = C + self.gain(information, SHAPE_PRIOR * d) * (error - C)
-        factor = matrix_function(lambda change: np.exp(np.clip(change, -0.7, 1.1)), C)
-
-        def within_limits(values):
-            steepest = max(values.max(), least_slope(self.model))
-            return np.maximum(values / values.max(), 1e-8) * steepest
-
-        return matrix_function(within_limits, V @ root @ factor @ root @ V.T)
-
-    def newton_step(self, epoch, level):
-        """G⁻¹·level, damped in the directions where it is noisy, and a few probes long at most."""
-        d, geometry = self.model.dim, self.geometry
-
-        def damped_inverse(eigenvalue):
-            response = eigenvalue * geometry.probe_length(eigenvalue)
-            return self.gain(len(epoch) * response**2 / self.variance, d) / eigenvalue
-
-        step = matrix_function(damped_inverse, geometry.G) @ level
-        in_probes = np.linalg.norm(np.linalg.solve(geometry.widest_probes(), step))
-        return step / max(in_probes / max(2, sqrt(d)), 1)
+    def thaw_if_young(self):
+        """The estimate comes from the signs as long as more people have answered with those."""
+        if self.before_freezing and sum(map(len, self.before_freezing[1])) > self.kept:
+            model, self.rounds = self.before_freezing
+            self.use(model)
+            self.geometry = Geometry(self.geometry.G / AFTER_CLIPPING, model)

@@ -30,6 +30,7 @@ class Design(NamedTuple):
     kind: str
     arguments: dict
     c: float = 1.0
+    robust: bool = False
 
     def records(self, rng, n):
         """Covariates and outcomes. Some of each lie outside their bounds."""
@@ -46,6 +47,9 @@ class Design(NamedTuple):
         y = 2 + signal + rng.normal(size=n)
         width = self.arguments.get("resolution")
         return columns, y if width is None else width * np.round(y / width)
+
+    def model(self):
+        return getattr(ld, self.kind)(**self.arguments, **({"robust": True} if self.robust else {}))
 
     def reference_models(self):
         if self.kind == "Quantile":
@@ -76,13 +80,22 @@ DESIGNS = {
     ),
     "custom": Design("Custom", {"gradient": rotating_gradient, "dim": 2, "bound": 2}, 0.5),
 }
+# A Quantile has a rule of its own, and a robust regression has no other.
+NEWTON_DESIGNS = {name: each for name, each in DESIGNS.items() if each.kind != "Quantile"} | {
+    "intercept alone": Design("QuantileRegression", {"tau": 0.9, "y_bounds": (-300, 500)}),
+    "narrow huber": Design("LinearRegression", {"y_bounds": (-90, 60), "huber": 1, **_NUMBERS}),
+    **{
+        f"robust {name}": DESIGNS[name]._replace(robust=True)
+        for name in ("quantile regression", "categories", "logistic", "linear", "huber")
+    },
+}
 
 
 def replay(name, n, seed, *, gamma=None, **options):
     """The package's result and the reference's. `gamma` asks for the paper's step rule."""
-    design = DESIGNS[name]
+    design = (DESIGNS if gamma else NEWTON_DESIGNS)[name]
     columns, y = design.records(np.random.default_rng(seed), n)
-    model = getattr(ld, design.kind)(**design.arguments)
+    model = design.model()
     data = (columns, y) if "Regression" in design.kind else (y,)
     step = "auto" if gamma is None else ld.PolynomialStep(design.c, gamma)
     with warnings.catch_warnings():
@@ -92,7 +105,8 @@ def replay(name, n, seed, *, gamma=None, **options):
     settings = _settings.estimation_settings(model, step=step, **options)
     draws = _core.seeded_draws(settings, _checks.seed(seed), n)
     step = None if gamma is None else (design.c, gamma)
-    return result, Fit(design.reference_models(), columns, y, draws, step=step, **options)
+    options |= {"step": step, "robust": design.robust}
+    return result, Fit(design.reference_models(), columns, y, draws, **options)
 
 
 @functools.cache
