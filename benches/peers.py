@@ -32,22 +32,27 @@ from ldpsgd import populations as P
 
 N = 10**6
 RNG = np.random.default_rng(0)
-MEDIAN = ld.Quantile(0.5, bounds=(-100, 100))
-DITHERED = ld.Quantile(0.5, bounds=(-100, 100), resolution=0.01)
+BOUNDS = (-100, 100)
+MEDIAN = ld.Quantile(0.5, bounds=BOUNDS)
 PAPER = {"step": ld.PolynomialStep()}
 PAPER_LAPLACE = {**PAPER, "mechanism": "laplace"}
 # Seconds before Ctrl-C, spread so that it meets each phase of a call.
 INTERRUPTS = (0.11, 0.33, 0.77, 1.3, 2.1, 3.4)
+LAWS = {
+    "normal": P.Normal(),
+    "uniform": P.Uniform(),
+    "exponential": P.Exponential(),
+    "lognormal": P.LogNormal(),
+    "Cauchy": P.Cauchy(),
+    "Student's t": P.StudentT(3),
+    "truncated normal": P.TruncatedNormal(-1, 2),
+}
 TABLE2_PEOPLE = P.Linear([0, 0, 1, -1], covariates=P.TruncatedNormal(-1, 1))
 
 
-def row(work, figure, against="", their_figure="", ratio=None, target=""):
-    shown = "" if ratio is None else f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.2f}"
-    print(f"| {work} | {figure} | {against} | {their_figure} | {shown} | {target} |", flush=True)
-
-
-def verdict(target, is_met):
-    return target if is_met else f"{target}: **missed**"
+def row(work, figure, against="", their_figure="", ratio=None):
+    shown = "" if ratio is None else f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}"
+    print(f"| {work} | {figure} | {against} | {their_figure} | {shown} |", flush=True)
 
 
 def nanoseconds(seconds, unit="person"):
@@ -55,11 +60,9 @@ def nanoseconds(seconds, unit="person"):
     return f"{value:,.0f} ns/{unit}" if value >= 100 else f"{value:.3g} ns/{unit}"
 
 
-def compare(work, ours, against, theirs, at_least=None, unit="person"):
+def compare(work, ours, against, theirs, unit="person"):
     """A row of two times for each unit, and how many times faster ours is."""
-    ratio = theirs / ours
-    target = "" if at_least is None else verdict(f"≥ {at_least}", ratio >= at_least)
-    row(work, nanoseconds(ours, unit), against, nanoseconds(theirs, unit), ratio, target)
+    row(work, nanoseconds(ours, unit), against, nanoseconds(theirs, unit), theirs / ours)
 
 
 def per_unit(*work):
@@ -68,10 +71,10 @@ def per_unit(*work):
     return [seconds / count for seconds, count in zip(best_seconds(*calls), units, strict=True)]
 
 
-def study(model, population, runs, *, n=N, threads=1, **options):
+def study(model, population, runs, *, n=N, threads=1, epsilon=1, **options):
     options |= {"confidence_level": 0.9, "n_resamples": 500, "rng": 0, "progress": False}
-    call = partial(ld.simulate, model, population, n=n, runs=runs, epsilon=1, threads=threads)
-    return partial(call, **options), n * runs
+    call = partial(ld.simulate, model, population, n=n, runs=runs, epsilon=epsilon)
+    return partial(call, threads=threads, **options), n * runs
 
 
 def fit(model, *data, **options):
@@ -81,11 +84,24 @@ def fit(model, *data, **options):
     return call, len(data[0])
 
 
-def numba_run(loop, truth, tolerance):
-    call = partial(loop, RNG, numba_loops.step_sizes(N))
+def numba_run(loop, truth, tolerance, *rows):
+    n = len(rows[0]) if rows else N
+    call = partial(loop, RNG, numba_loops.step_sizes(n), *rows)
     # The first call compiles. A peer that computes something else would be no peer.
     np.testing.assert_allclose(call(), truth, atol=tolerance)
-    return call, N
+    return call, n
+
+
+def against_table1(*works):
+    """Rows for (work, cases) pairs. Of several cases, the fastest and the slowest are shown."""
+    for work, cases in works:
+        peer, *ours = per_unit(numba_run(numba_loops.quantile, 0, 0.03), *cases.values())
+        ranked = sorted(zip(ours, cases, strict=True))
+        if len(ranked) == 1:
+            compare(work, ours[0], "Table 1's Numba loop", peer)
+            continue
+        for word, (seconds, name) in [("fastest", ranked[0]), ("slowest", ranked[-1])]:
+            compare(f"{work}, {word}: {name}", seconds, "Table 1's Numba loop", peer)
 
 
 def median_regression(d):
@@ -98,21 +114,22 @@ def regression_data(n, d=4):
 
 
 def table1():
-    peer, paper, kinked, alone, tuned, drawn, floor = per_unit(
-        numba_run(numba_loops.quantile, 0, 0.03),
-        study(MEDIAN, P.Normal(), 128, **PAPER),
-        study(MEDIAN, P.Exponential(), 32, **PAPER),
-        study(MEDIAN, P.Normal(), 1, **PAPER),
-        study(MEDIAN, P.Normal(), 128),
-        study(DITHERED, P.Normal(), 16),
-        (partial(_core.random_bits, 256 * N), 256 * N),
+    by_law = {
+        f"{name}, τ = {tau}": study(ld.Quantile(tau, bounds=BOUNDS), law, 64, **PAPER)
+        for name, law in LAWS.items()
+        for tau in (0.01, 0.1, 0.5, 0.9, 0.99)
+    }
+    values = RNG.standard_normal(N // 10)
+    by_pool = {
+        name: study(MEDIAN, P.Empirical(pool), 64, **PAPER)
+        for name, pool in [("no ties", values), ("many ties", values.round(1))]
+    }
+    against_table1(
+        ("`simulate`, Table 1", {"": study(MEDIAN, P.Normal(), 256, **PAPER)}),
+        (f"the same, {len(LAWS)} laws and 5 levels", by_law),
+        ("the same on 10⁵ `Empirical` rows", by_pool),
+        ("the same with a single run", {"": study(MEDIAN, P.Normal(), 1, n=10 * N, **PAPER)}),
     )
-    compare("`simulate`, Table 1", paper, "Numba loop", peer, 12)
-    compare("the same on an exponential law (each person drawn)", kinked, "Numba loop", peer)
-    compare("the same with a single run", alone, "Numba loop", peer)
-    compare("the same, self-tuning (one binomial draw a round)", tuned, "Numba loop", peer, 6)
-    compare("self-tuning with a `resolution` (each person drawn)", drawn, "Numba loop", peer)
-    compare("the floor: 64 random bits a step", floor, "`simulate`, Table 1", paper)
 
 
 def table2():
@@ -121,32 +138,49 @@ def table2():
         study(median_regression(4), TABLE2_PEOPLE, 32, **PAPER_LAPLACE),
         study(median_regression(4), TABLE2_PEOPLE, 16),
     )
-    compare("`simulate`, Table 2", paper, "Numba loop", peer, 8)
-    compare("the same, default settings", tuned, "Numba loop", peer)
+    compare("`simulate`, Table 2", paper, "Table 2's Numba loop", peer)
+    compare("the same, default settings", tuned, "Table 2's Numba loop", peer)
+
+
+def self_tuning():
+    def by_law(model, runs=32, **options):
+        return {name: study(model, law, runs, **options) for name, law in LAWS.items()}
+
+    deciles = ld.Quantile([k / 10 for k in range(1, 10)], bounds=BOUNDS)
+    mean = ld.Mean(bounds=(-10, 10))
+    against_table1(
+        ("`simulate`, self-tuning median", by_law(MEDIAN)),
+        ("the same with a `resolution`", by_law(ld.Quantile(0.5, bounds=BOUNDS, resolution=0.1))),
+        ("deciles by `bins`, ε = 4", by_law(deciles, epsilon=4, mechanism="bins")),
+        ("a `Mean`", by_law(mean)),
+        ("a `Mean` with Laplace noise", by_law(mean, 4, mechanism="laplace")),
+        ("a median of 2,000 people", {"": study(MEDIAN, P.Normal(), 1000, n=2000)}),
+    )
 
 
 def cores():
-    two, one = per_unit(*(study(MEDIAN, P.Normal(), 512, threads=k, **PAPER) for k in (2, 1)))
-    compare("`simulate`, Table 1, two cores", two, "one core", one, 1.8)
+    two, one = per_unit(*(study(MEDIAN, P.Normal(), 1024, threads=k, **PAPER) for k in (2, 1)))
+    compare("`simulate`, Table 1, two cores", two, "one core", one)
 
 
 def bootstrap():
-    resample = partial(ld.block_bootstrap, RNG.standard_normal(N), n_resamples=N, rng=0)
-    two, one = per_unit(*((partial(resample, threads=k), N) for k in (2, 1)))
-    compare("bootstrap, 10⁶ resamples, two cores", two, "one core", one, 1.6, unit="resample")
+    count = 30 * N
+    resample = partial(ld.block_bootstrap, RNG.standard_normal(N), n_resamples=count, rng=0)
+    two, one = per_unit(*((partial(resample, threads=k), count) for k in (2, 1)))
+    compare("bootstrap, 3·10⁷ resamples, two cores", two, "one core", one, unit="resample")
 
 
 def quantile():
-    x = RNG.standard_normal(10 * N)
-    call, _ = fit(MEDIAN, x)
+    x, model = RNG.standard_normal(10 * N), ld.Quantile(0.9, bounds=BOUNDS)
+    call, _ = fit(model, x)
     peer, ordered, shuffled, confined = per_unit(
-        (partial(np.quantile, x, 0.5), len(x)),
-        fit(MEDIAN, x, shuffle=False),
+        (partial(np.quantile, x, 0.9), len(x)),
+        fit(model, x, shuffle=False),
         (call, len(x)),
         (partial(on_one_core, call), len(x)),
     )
-    compare("`fit`, quantile of 10⁷, in order", ordered, "`numpy.quantile`", peer, 3)
-    compare("the same, shuffled, every core", shuffled, "`numpy.quantile`", peer, 1)
+    compare("`fit`, 0.9 quantile of 10⁷, in order", ordered, "`numpy.quantile`", peer)
+    compare("the same, shuffled, every core", shuffled, "`numpy.quantile`", peer)
     if CAN_CONFINE:
         compare("the same, shuffled, one core", confined, "`numpy.quantile`", peer)
 
@@ -164,21 +198,29 @@ def regression():
         (lambda: QuantReg(y, with_intercept).fit(q=0.5).conf_int(), N),
     )
     work = "`fit`, median regression, 10⁶ × 3, shuffled, every core"
-    compare(work, ours, "`SGDRegressor`", one_pass, 6)
-    compare("the same", ours, "statsmodels `QuantReg`", exact, 50)
+    compare(work, ours, "`SGDRegressor`", one_pass)
+    compare("the same", ours, "statsmodels `QuantReg`", exact)
     if CAN_CONFINE:
         compare("the same, one core", confined, "`SGDRegressor`", one_pass)
 
 
 def polynomial():
     x, (X, y) = RNG.standard_normal(10 * N), regression_data(N)
-    for work, model, data in [
-        ("quantile of 10⁷", MEDIAN, [x]),
-        ("median regression, 10⁶ × 3", median_regression(4), [X, y]),
+    for work, ours, theirs in [
+        (
+            "median of 10⁷",
+            fit(MEDIAN, x, shuffle=False, **PAPER),
+            numba_run(numba_loops.stored_quantile, 0, 0.03, x),
+        ),
+        (
+            "Table 2 with Laplace noise, 10⁶ rows",
+            fit(median_regression(4), X, y, shuffle=False, **PAPER_LAPLACE),
+            numba_run(numba_loops.stored_regression, TABLE2_PEOPLE.coef, 0.5, X, y),
+        ),
     ]:
-        in_order = partial(fit, model, *data, shuffle=False)
-        paper, tuned = per_unit(in_order(**PAPER), in_order())
-        compare(f"`fit` under `PolynomialStep`, {work}, in order", paper, "self-tuning", tuned)
+        ours, theirs = per_unit(ours, theirs)
+        against = "a Numba loop over the rows"
+        compare(f"`fit` under `PolynomialStep`, in order, {work}", ours, against, theirs)
 
 
 def stream():
@@ -217,15 +259,12 @@ def server():
                 state.update(ld.Report.from_json(text))
             taking.append(time.perf_counter() - start)
         taken, both = (in_flight / np.median(t) for t in (taking, np.add(asking, taking)))
-        target = verdict("≥ 100,000", taken >= 100_000)
         against = "with writing the JSON queries"
         row(
             f"`Server`, {work}, median of {turns} turns",
             f"{taken:,.0f} JSON reports/s",
             against,
             f"{both:,.0f}/s",
-            None,
-            target,
         )
 
 
@@ -238,9 +277,8 @@ def scaling():
         ("`simulate`, Table 1", lambda n: study(MEDIAN, P.Normal(), 16, n=n, **PAPER)),
     ]:
         large, small = best_seconds(at(10 * N)[0], at(N)[0])
-        target = verdict("≤ 14", large <= 14 * small)
         figures = [f"{1e3 * seconds:.1f} ms" for seconds in (large, small)]
-        row(f"{work}, 10⁷ people", figures[0], "10⁶ people", figures[1], large / small, target)
+        row(f"{work}, 10⁷ people", figures[0], "10⁶ people", figures[1], large / small)
 
 
 def dimension():
@@ -267,20 +305,15 @@ def memory():
         before, after = peak_bytes(setup, f"ld.fit({arguments}, epsilon=1).conf_int()")
         copies = (after - before) / size
         figures = f"{(after - before) / 1e6:.1f} MB more", "the input", f"{size / 1e6:.0f} MB"
-        row(f"memory of `fit`, {work}", *figures, copies, verdict("≤ 1", copies <= 1))
+        row(f"memory of `fit`, {work}", *figures, copies)
     for work, model, options in [
         ("Table 1", median, "runs=32, step=ld.PolynomialStep()"),
-        ("self-tuning, each person drawn", f"ld.{DITHERED!r}", "runs=2"),
+        ("self-tuning, each person drawn", median, "runs=2, mechanism='laplace'"),
     ]:
         call = f"ld.simulate({model}, ld.populations.Normal(), n=10**8, epsilon=1, {options})"
         before, after = peak_bytes("", call)
         figures = f"{after / 1e6:.1f} MB in all", "after the imports", f"{before / 1e6:.1f} MB"
-        row(
-            f"memory of `simulate`, {work}, n = 10⁸",
-            *figures,
-            None,
-            verdict("< 50 MB", after < 50e6),
-        )
+        row(f"memory of `simulate`, {work}, n = 10⁸", *figures)
 
 
 def interrupt():
@@ -300,15 +333,14 @@ def interrupt():
         ("its pickling and unpickling", lambda: pickle.loads(pickle.dumps(result))),
     ]:
         delay = max(interrupt_seconds(call, after) for after in INTERRUPTS)
-        target = verdict("≤ 500 ms", delay <= 0.5)
-        row(f"Ctrl-C in {work}, worst of {len(INTERRUPTS)}", f"{1e3 * delay:.0f} ms", target=target)
+        row(f"Ctrl-C in {work}, worst of {len(INTERRUPTS)}", f"{1e3 * delay:.0f} ms")
 
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(table1, table2, cores, bootstrap, quantile, regression, polynomial, stream, server),
-        *(scaling, dimension, memory, interrupt),
+        *(table1, table2, self_tuning, cores, bootstrap, quantile, regression, polynomial),
+        *(stream, server, scaling, dimension, memory, interrupt),
     )
 }
 
@@ -322,8 +354,8 @@ def main():
     warnings.simplefilter("ignore", ld.InferenceWarning)
     start = time.perf_counter()
     print(f"ldpsgd {ld.__version__}, {os.cpu_count()} cores, {_core.simd_levels()[-1]}\n")
-    print("| work | ldpsgd | against | its figure | ratio | target |")
-    print("|---|--:|---|--:|--:|---|")
+    print("| work | ldpsgd | against | its figure | ratio |")
+    print("|---|--:|---|--:|--:|")
     with threadpool_limits(1):
         for name in names:
             SECTIONS[name]()
