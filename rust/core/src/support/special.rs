@@ -64,20 +64,3 @@ pub fn first_where(reached: impl Fn(f64) -> bool) -> f64 {
     }
     float(high)
 }
-
-/// The mean of a monotone function with values in [0, 1], by adaptive Simpson's rule.
-pub fn average(f: impl Fn(f64) -> f64, low: f64, high: f64) -> f64 {
-    fn refine(f: &impl Fn(f64) -> f64, x: [f64; 2], y: [f64; 3], share: f64) -> f64 {
-        let middle = x[0].midpoint(x[1]);
-        let (left, right) = (f(x[0].midpoint(middle)), f(middle.midpoint(x[1])));
-        let coarse = (y[0] + 4.0 * y[1] + y[2]) / 6.0;
-        let fine = (y[0] + 4.0 * left + 2.0 * y[1] + 4.0 * right + y[2]) / 12.0;
-        // Symmetry can hide the error of the first few splits.
-        if share < 0.1 && (fine - coarse).abs() * share < 1e-16 {
-            return fine + (fine - coarse) / 15.0;
-        }
-        let first = refine(f, [x[0], middle], [y[0], left, y[1]], share / 2.0);
-        first.midpoint(refine(f, [middle, x[1]], [y[1], right, y[2]], share / 2.0))
-    }
-    refine(&f, [low, high], [f(low), f(low.midpoint(high)), f(high)], 1.0)
-}

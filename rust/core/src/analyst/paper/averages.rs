@@ -1,5 +1,7 @@
 //! The running mean of the iterates, and the sums that its intervals need.
 
+use std::ops::Range;
+
 use super::{Schedule, Snapshots};
 use crate::support::limits;
 use crate::support::simd::{Lanes, lanes};
@@ -17,34 +19,14 @@ pub(crate) struct Sums<const L: usize> {
 }
 
 impl<const L: usize> Sums<L> {
-    /// Add the iterates that follow step number `done`, several at a time while a lane's sums
-    /// are in registers.
+    /// Add the iterate of step number `step`.
     #[inline(always)]
-    fn extend(&mut self, iterates: &[Lanes<L>], mut done: u64, is_lean: bool) {
-        let (rows, rest) = iterates.as_chunks::<8>();
-        for row in rows {
-            self.add(row, done, is_lean);
-            done += 8;
-        }
-        for (theta, done) in rest.iter().zip(done..) {
-            self.add(&[*theta], done, is_lean);
-        }
-    }
-
-    #[inline(always)]
-    fn add<const K: usize>(&mut self, iterates: &[Lanes<L>; K], done: u64, is_lean: bool) {
-        let (Self { centre, partial, squares, moment }, done) = (self, done as i64 as f64);
-        if is_lean {
-            *partial =
-                lanes!(|i| iterates.iter().fold(partial[i], |sum, x| sum + (x[i] - centre[i])));
-            return;
-        }
-        for i in 0..L {
-            for k in 0..K {
-                partial[i] += iterates[k][i] - centre[i];
-                squares[i] = partial[i].mul_add(partial[i], squares[i]);
-                moment[i] = partial[i].mul_add(done + (k + 1) as f64, moment[i]);
-            }
+    fn add(&mut self, theta: &Lanes<L>, step: f64, is_lean: bool) {
+        let Self { centre, partial, squares, moment } = self;
+        *partial = lanes!(|i| partial[i] + (theta[i] - centre[i]));
+        if !is_lean {
+            *squares = lanes!(|i| partial[i].mul_add(partial[i], squares[i]));
+            *moment = lanes!(|i| partial[i].mul_add(step, moment[i]));
         }
     }
 
@@ -109,7 +91,7 @@ impl<const L: usize> Averages<L> {
     #[inline(always)]
     pub fn add(&mut self, theta: &[Lanes<L>]) {
         for (sums, theta) in self.sums.iter_mut().zip(theta) {
-            sums.add(&[*theta], self.steps, self.is_lean);
+            sums.add(theta, (self.steps + 1) as i64 as f64, self.is_lean);
         }
         self.count(1);
     }
@@ -120,11 +102,17 @@ impl<const L: usize> Averages<L> {
         self.due - self.steps
     }
 
-    /// Add several iterates of a path with one coordinate.
+    /// Add several iterates of a path with one coordinate, while its sums are in registers.
     #[inline(always)]
-    pub fn extend(&mut self, iterates: &[Lanes<L>]) {
-        self.sums[0].extend(iterates, self.steps, self.is_lean);
-        self.count(iterates.len() as u64);
+    pub fn extend(&mut self, steps: Range<usize>, mut iterate: impl FnMut(usize) -> Lanes<L>) {
+        let (mut sums, mut step, count) = (self.sums[0], self.steps as f64, steps.len() as u64);
+        let is_lean = self.is_lean;
+        for k in steps {
+            step += 1.0;
+            sums.add(&iterate(k), step, is_lean);
+        }
+        self.sums[0] = sums;
+        self.count(count);
     }
 
     #[inline(always)]
@@ -166,5 +154,40 @@ impl<const L: usize> Averages<L> {
             values.extend(now());
         }
         Snapshots { schedule: self.snapshots.schedule.clone(), steps, values }
+    }
+}
+
+impl Averages<1> {
+    /// Like [`Self::extend`] for any number of coordinates, which take the lanes `L` at a time.
+    /// `step` moves θ to the next iterate.
+    #[inline(always)]
+    pub fn extend_across<const L: usize>(
+        &mut self,
+        steps: Range<usize>,
+        theta: &mut [Lanes<L>],
+        mut step: impl FnMut(&mut [Lanes<L>], usize),
+    ) {
+        let gather = |sums: &[Sums<1>]| Sums {
+            centre: Lanes::across(sums, |sums| sums.centre[0]),
+            partial: Lanes::across(sums, |sums| sums.partial[0]),
+            squares: Lanes::across(sums, |sums| sums.squares[0]),
+            moment: Lanes::across(sums, |sums| sums.moment[0]),
+        };
+        let mut groups: Vec<Sums<L>> = self.sums.chunks(L).map(gather).collect();
+        let (mut number, count) = (self.steps as f64, steps.len() as u64);
+        for k in steps {
+            step(theta, k);
+            number += 1.0;
+            for (sums, theta) in groups.iter_mut().zip(&*theta) {
+                sums.add(theta, number, false);
+            }
+        }
+        for (j, sums) in self.sums.iter_mut().enumerate() {
+            let (group, lane) = (&groups[j / L], j % L);
+            sums.partial[0] = group.partial[lane];
+            sums.squares[0] = group.squares[lane];
+            sums.moment[0] = group.moment[lane];
+        }
+        self.count(count);
     }
 }

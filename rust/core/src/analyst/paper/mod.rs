@@ -11,6 +11,7 @@ mod plugin;
 pub(crate) mod self_normalized;
 mod snapshots;
 mod step;
+mod walk;
 
 pub(crate) use averages::{Averages, Sums};
 pub(crate) use estimate::{estimate, trace};
@@ -23,7 +24,7 @@ use step::StepSizes;
 
 use crate::protocol::{Decoder, Report};
 use crate::support::Result;
-use crate::support::simd::{Lanes, PAGE, lanes};
+use crate::support::simd::{Lanes, lanes};
 
 /// Whoever answers `L` paths side by side.
 pub(crate) trait People<const L: usize> {
@@ -84,19 +85,5 @@ impl<const L: usize> Sgd<L> {
             self.averages.add(&self.theta);
         }
         Ok(())
-    }
-
-    /// The frame of the fast kernels for one parameter, which are tested against [`Self::descend`].
-    /// `stretch` is given θ and the sizes of some steps, and writes the iterate after each.
-    #[inline(always)]
-    pub fn walk(&mut self, count: u64, mut stretch: impl FnMut(Lanes<L>, &[f64], &mut [Lanes<L>])) {
-        let (end, mut page) = (self.steps() + count, [Lanes::ZERO; PAGE]);
-        while self.steps() < end {
-            let sizes = self.rule().sizes(self.steps());
-            let taken = (end - self.steps()).min(self.averages.room()).min(PAGE as u64) as usize;
-            stretch(self.theta[0], &sizes[..taken], &mut page[..taken]);
-            self.theta[0] = page[taken - 1];
-            self.averages.extend(&page[..taken]);
-        }
     }
 }

@@ -87,7 +87,7 @@ impl Pass {
                     table.take(collection, plan, &mut page, people.clone());
                 }
                 ([Chain::Paper(path)], Some(both)) => {
-                    both.take(path, plan, &mut page, people.clone())?
+                    both.take(path, plan, &mut page, people.len() as u64)
                 }
                 _ => self.take_each(&page, &mut person, people.clone(), custom)?,
             }

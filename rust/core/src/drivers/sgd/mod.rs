@@ -4,43 +4,24 @@
 //! which the outcome falls. So both possible reports are made in lanes, and the serial loop just
 //! picks one. The other is never used.
 
-use std::ops::Range;
-
 use crate::analyst::Plan;
-use crate::analyst::paper::{People, Sgd};
-use crate::model::Model;
+use crate::analyst::paper::Sgd;
 use crate::person::{Respondents, gradient};
 use crate::protocol::Report;
-use crate::support::Result;
-use crate::support::simd::{Lanes, PAGE, math, pick};
+use crate::support::simd::{Lanes, PAGE, lanes, math, staged};
+
+/// The number of coordinates that a step moves at once.
+const L: usize = 4;
+
+/// A page for each coordinate, and then pages of zeros up to a multiple of `L`.
+type Coordinates = Vec<Lanes<PAGE>>;
 
 /// Both reports of each person in a page.
 pub(super) struct BothReports {
-    /// For an outcome above the prediction, and for one at or below it.
-    reports: [Report<PAGE>; 2],
-    row: Vec<Lanes<1>>,
-    chosen: Report<1>,
-}
-
-/// The people of a page from `lane` on.
-struct Queue<'a> {
-    both: &'a mut BothReports,
-    model: &'a Model,
-    records: &'a [Lanes<PAGE>],
-    outcomes: Lanes<PAGE>,
-    lane: usize,
-}
-
-impl People<1> for Queue<'_> {
-    #[inline(always)]
-    fn ask(&mut self, theta: &[Lanes<1>]) -> Result<&Report<1>> {
-        let BothReports { reports, row, chosen } = self.both;
-        pick(self.records, self.lane, row);
-        let is_below = self.outcomes[self.lane] <= self.model.design.prediction(theta, row)[0];
-        reports[usize::from(is_below)].pick(self.lane, chosen);
-        self.lane += 1;
-        Ok(chosen)
-    }
+    report: Report<PAGE>,
+    /// Their gradients: for an outcome above the prediction, and for one at or below it.
+    gradients: [Coordinates; 2],
+    features: Coordinates,
 }
 
 impl BothReports {
@@ -50,48 +31,131 @@ impl BothReports {
     }
 
     pub fn new(plan: &Plan) -> Self {
-        let reports = [(); 2].map(|()| Report::blank(plan.dim()));
-        Self {
-            reports,
-            row: vec![Lanes::ZERO; plan.width() - 1],
-            chosen: Report::blank(plan.dim()),
-        }
+        let zeros = vec![Lanes::ZERO; plan.dim().next_multiple_of(L)];
+        let mut features = zeros.clone();
+        features[..plan.models[0].design.first_feature()].fill(Lanes::splat(1.0));
+        Self { report: Report::blank(plan.dim()), gradients: [zeros.clone(), zeros], features }
     }
 
+    /// Take the next `count` people, who sit in the page where their steps do.
     #[inline(always)]
     pub fn take(
         &mut self,
         path: &mut Sgd<1>,
         plan: &Plan,
         page: &mut Respondents<PAGE>,
-        people: Range<usize>,
-    ) -> Result<()> {
+        count: u64,
+    ) {
         let (model, decoder) = (&plan.models[0], &plan.decoders[0]);
         let scores = model.loss.range();
-        for (score, report) in [scores.0, scores.1].into_iter().zip(&mut self.reports) {
+        for (score, gradient) in [scores.0, scores.1].into_iter().zip(&mut self.gradients) {
             gradient::point(model, &Lanes::splat(score), &page.record, &mut page.point);
-            plan.mechanism.report(&page.point, &page.draws, report);
+            plan.mechanism.report(&page.point, &page.draws, &mut self.report);
+            decoder.decode(&[], &self.report, &mut gradient[..plan.dim()]);
         }
         let outcomes = gradient::outcome(model, &page.record, &page.draws);
-        let (count, mut lane) = (people.len() as u64, people.start);
-        if !model.is_sign() {
-            let mut queue = Queue { both: self, model, records: &page.record, outcomes, lane };
-            return path.descend(count, decoder, &mut queue);
+        let [above, below] = &self.gradients;
+        if model.is_sign() {
+            // If both sides were subtracted, the compiler would choose between them with a branch.
+            let (falls, rises) = (&below[0], staged(lanes!(PAGE, |i| -above[0][i])));
+            return path.walk(
+                count,
+                #[inline(always)]
+                |&Lanes([theta]), k, size| {
+                    let (lower, higher) = (theta - size * falls[k], theta + size * rises[k]);
+                    Lanes([math::select(outcomes[k] <= theta, lower, higher)])
+                },
+            );
         }
-        let (mut above, mut below) = ([Lanes::ZERO], [Lanes::ZERO]);
-        decoder.decode(&[Lanes::ZERO], &self.reports[0], &mut above);
-        decoder.decode(&[Lanes::ZERO], &self.reports[1], &mut below);
-        path.walk(
+        let slots = &mut self.features[model.design.first_feature()..];
+        for (values, feature) in slots.iter_mut().zip(&model.design.features) {
+            *values = feature.value(&page.record);
+        }
+        let [features, above, below] =
+            [&self.features, above, below].map(|all| all.as_chunks::<L>().0);
+        path.walk_across::<L>(
             count,
             #[inline(always)]
-            |Lanes([mut theta]), sizes, iterates| {
-                for (size, next) in sizes.iter().zip(iterates) {
-                    let is_below = outcomes[lane] <= theta;
-                    theta -= size * math::select(is_below, below[0][lane], above[0][lane]);
-                    (next[0], lane) = (theta, lane + 1);
+            |theta, k, size| {
+                let mut terms = Lanes::<L>::ZERO;
+                for (theta, x) in theta.iter().zip(features) {
+                    terms = lanes!(|j| theta[j].mul_add(x[j][k], terms[j]));
+                }
+                let prediction = (terms[0] + terms[2]) + (terms[1] + terms[3]);
+                let side = std::hint::select_unpredictable(outcomes[k] <= prediction, below, above);
+                for (theta, z) in theta.iter_mut().zip(side) {
+                    *theta = lanes!(|j| theta[j] - size * z[j][k]);
                 }
             },
         );
-        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analyst::paper::People;
+    use crate::support::Result;
+    use crate::support::random::{FastRng, Noise};
+    use crate::support::simd::pick;
+    use crate::{Bounds, MechanismKind, Model, PolynomialStep, QuantileRegression, Seed, Settings};
+
+    /// The people of a page, asked one by one.
+    struct Queue<'a> {
+        plan: &'a Plan,
+        page: &'a Respondents<PAGE>,
+        lane: usize,
+        report: Report<1>,
+    }
+
+    impl People<1> for Queue<'_> {
+        fn ask(&mut self, theta: &[Lanes<1>]) -> Result<&Report<1>> {
+            let Self { plan, page, lane, report } = self;
+            let mut person = Respondents::new(plan.width(), plan.draws.len(), plan.dim());
+            pick(&page.record, *lane, &mut person.record);
+            pick(&page.draws, *lane, &mut person.draws);
+            person.find_points(&plan.question(0, &[]), theta);
+            plan.mechanism.report(&person.point, &person.draws, report);
+            *lane += 1;
+            Ok(report)
+        }
+    }
+
+    #[test]
+    fn both_reports_give_the_path_of_algorithm_1() {
+        let (rule, mut rng) = (PolynomialStep::default(), FastRng::<PAGE>::new(&Seed::from(0)));
+        for (columns, intercept) in [(0, true), (1, false), (3, true), (4, true), (9, false)] {
+            for (mechanism, resolution) in [
+                (MechanismKind::OneBit, None),
+                (MechanismKind::Cube, Some(0.1)),
+                (MechanismKind::Laplace, None),
+            ] {
+                let covariates = vec![Bounds(0.1, 0.8).into(); columns];
+                let model = QuantileRegression {
+                    tau: 0.3,
+                    covariates,
+                    intercept,
+                    y_bounds: None,
+                    resolution,
+                };
+                let settings = Settings::new(Model::QuantileRegression(model), 2.0).unwrap();
+                let settings = Settings { mechanism, step: Some(rule), ..settings };
+                let plan = &Plan::new(settings.into()).unwrap();
+                let [mut fast, mut plain] = [(); 2].map(|()| plan.sgd(rule, 0, Some(640)).unwrap());
+                let mut page = Respondents::new(plan.width(), plan.draws.len(), plan.dim());
+                let mut both = BothReports::new(plan);
+                for cut in 1..=10 {
+                    page.record.fill_with(|| rng.uniform());
+                    rng.fill(&plan.draws, &mut page.draws);
+                    both.take(&mut fast, plan, &mut page, cut);
+                    both.take(&mut fast, plan, &mut page, PAGE as u64 - cut);
+                    let report = Report::blank(plan.dim());
+                    let mut queue = Queue { plan, page: &page, lane: 0, report };
+                    plain.descend(PAGE as u64, &plan.decoders[0], &mut queue).unwrap();
+                }
+                assert_eq!(fast.theta, plain.theta);
+                assert_eq!(fast.averages.path(0).values, plain.averages.path(0).values);
+            }
+        }
     }
 }

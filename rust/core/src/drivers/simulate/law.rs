@@ -1,15 +1,15 @@
 //! Laws of one variable. Each draw uses a fixed number of uniforms, so lanes stay in step.
 
-use std::f64::consts::{FRAC_1_PI, PI};
+use std::f64::consts::PI;
 
 use serde::{Deserialize, Serialize};
 
 use crate::model::Bounds;
 use crate::support::ensure;
 use crate::support::random::FastRng;
-use crate::support::simd::{Lanes, lanes, math};
-use crate::support::special::{average, normal_cdf, normal_density, student_cdf};
-use crate::support::{Result, limits};
+use crate::support::simd::{Lanes, lanes, math, single, staged};
+use crate::support::special::{normal_cdf, student_cdf};
+use crate::support::{Result, Seed, Simd, limits};
 
 /// The law of one variable, with SciPy's names for its parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -92,14 +92,16 @@ impl Law {
 
     pub(super) fn truncation(&self) -> Truncation {
         let Self::TruncatedNormal { low, high, loc, scale } = *self else {
-            return Truncation { sign: 1.0, before: 0.0, mass: 1.0 };
+            return Truncation { sign: 1.0, before: 0.0, mass: 1.0, is_single: true };
         };
         let sign = if low > loc { -1.0 } else { 1.0 };
         let [from, to] = [low, high].map(|end| normal_cdf(sign * (end - loc) / scale));
-        Truncation { sign, before: from.min(to), mass: (to - from).abs() }
+        let is_central = (from - 0.5).abs().max((to - 0.5).abs()) <= math::NORMAL_CENTRE;
+        let mass = (to - from).abs();
+        Truncation { sign, before: from.min(to), mass, is_single: is_central && mass >= WIDE }
     }
 
-    pub(super) fn cdf(&self, x: f64) -> f64 {
+    pub(super) fn cdf(&self, cut: &Truncation, x: f64) -> f64 {
         let (loc, scale) = self.location_and_scale();
         let z = (x - loc) / scale;
         match *self {
@@ -110,44 +112,59 @@ impl Law {
             Self::Cauchy { .. } => libm::atan2(1.0, -z) / PI,
             Self::StudentT { df, .. } => student_cdf(z.clamp(-1e100, 1e100), df),
             Self::TruncatedNormal { .. } => {
-                let Truncation { sign, before, mass } = self.truncation();
+                let Truncation { sign, before, mass, .. } = *cut;
                 let share = ((normal_cdf(sign * z) - before) / mass).clamp(0.0, 1.0);
                 if sign > 0.0 { share } else { 1.0 - share }
             }
         }
     }
 
-    /// The mean of the distribution function over `middle` ± `width`/2. It is also the
-    /// distribution function, at `middle`, of values that are dithered by that width.
-    pub(super) fn mean_cdf(&self, middle: f64, width: Option<f64>) -> f64 {
-        width.map_or_else(
-            || self.cdf(middle),
-            |width| average(|x| self.cdf(x), middle - width / 2.0, middle + width / 2.0),
-        )
+    /// Fill `values` with draws in double precision.
+    pub(super) fn draw(&self, seed: Seed, values: &mut [f64]) {
+        let cut = Truncation { is_single: false, ..self.truncation() };
+        let mut rng = FastRng::<8>::new(&seed);
+        Simd::widest().run(
+            #[inline(always)]
+            || {
+                for chunk in values.chunks_mut(8) {
+                    chunk.copy_from_slice(&self.sample(&cut, &mut rng)[..chunk.len()]);
+                }
+            },
+        );
     }
 
-    /// If the law is smooth: its density at `x`, and a bound on the density's slope everywhere.
-    pub(super) fn smooth_density(&self, x: f64) -> Option<[f64; 2]> {
-        let (loc, scale) = self.location_and_scale();
-        let z = (x - loc) / scale;
-        let [density, steepest] = match self {
-            Self::Normal { .. } => [normal_density(z), 0.242],
-            Self::Cauchy { .. } => [FRAC_1_PI / (1.0 + z * z), 0.207],
-            _ => return None,
-        };
-        Some([density / scale, steepest / (scale * scale)])
-    }
-
-    /// With a `mark`, a draw need only be on the right side of it.
     #[inline(always)]
     pub(super) fn sample<const L: usize>(
         &self,
         cut: &Truncation,
         rng: &mut FastRng<L>,
-        mark: Option<&Lanes<L>>,
     ) -> Lanes<L> {
-        let ((loc, scale), u) = (self.location_and_scale(), rng.uniform());
-        let z = match *self {
+        let (loc, scale) = self.location_and_scale();
+        let mut z = match *self {
+            Self::Normal { .. } | Self::LogNormal { .. } if cut.is_single => {
+                let z = single::normal(&rng.halves());
+                lanes!(|i| f64::from(z[i]))
+            }
+            Self::TruncatedNormal { low, high, .. } if cut.is_single => {
+                let (bits, middle) = (rng.halves(), (cut.before + cut.mass / 2.0 - 0.5) as f32);
+                let q = lanes!(|i| single::centred(bits[i]).mul_add(cut.mass as f32, middle));
+                let z = staged(lanes!(|i| single::central_normal_quantile(q[i])));
+                let x = lanes!(|i| f64::from(z[i]).mul_add(scale * cut.sign, loc));
+                return lanes!(|i| math::clip(x[i], low, high));
+            }
+            _ => self.standard(cut, rng),
+        };
+        if let Self::LogNormal { sigma, .. } = *self {
+            z = math::exp(&lanes!(|i| sigma * z[i]));
+        }
+        lanes!(|i| z[i].mul_add(scale * cut.sign, loc))
+    }
+
+    /// Draws at location 0 and scale 1, in double precision. A lognormal's are its normals.
+    #[inline(always)]
+    fn standard<const L: usize>(&self, cut: &Truncation, rng: &mut FastRng<L>) -> Lanes<L> {
+        let u = rng.uniform();
+        match *self {
             Self::Uniform { .. } => u,
             Self::Exponential { .. } => {
                 let logarithm = math::ln(&u);
@@ -165,34 +182,20 @@ impl Law {
                 let sine = math::sin_pi(&lanes!(|i| turn[i] - 0.5));
                 lanes!(|i| (df * (power[i] - 1.0)).abs().sqrt() * sine[i])
             }
-            Self::Normal { .. } => {
-                if let Some(mark) = mark
-                    && let Some(side) =
-                        math::normal_side(&u, &lanes!(|i| (mark[i] - loc) * (1.0 / scale)))
-                {
-                    return side;
-                }
-                math::normal_quantile(&u)
-            }
-            Self::TruncatedNormal { .. } if cut.is_central() => {
-                math::central_normal_quantile(&lanes!(|i| u[i].mul_add(cut.mass, cut.before) - 0.5))
-            }
-            Self::LogNormal { .. } | Self::TruncatedNormal { .. } => {
-                let p = lanes!(|i| math::clip(
-                    u[i].mul_add(cut.mass, cut.before),
+            Self::Normal { .. } | Self::LogNormal { .. } | Self::TruncatedNormal { .. } => {
+                let p = lanes!(|i| u[i].mul_add(cut.mass, cut.before));
+                math::normal_quantile(&lanes!(|i| math::clip(
+                    p[i],
                     1e-300,
                     1.0 - f64::EPSILON / 2.0
-                ));
-                let z = math::normal_quantile(&p);
-                match *self {
-                    Self::LogNormal { sigma, .. } => math::exp(&lanes!(|i| sigma * z[i])),
-                    _ => z,
-                }
+                )))
             }
-        };
-        lanes!(|i| z[i].mul_add(scale * cut.sign, loc))
+        }
     }
 }
+
+/// A central stretch with this much of a normal's mass loses little to single precision.
+const WIDE: f64 = 0.125;
 
 /// The stretch of a normal's probabilities that a law keeps. A stretch in the upper tail is
 /// mirrored to the lower one, where floats are dense.
@@ -201,11 +204,6 @@ pub(super) struct Truncation {
     sign: f64,
     before: f64,
     mass: f64,
-}
-
-impl Truncation {
-    #[inline(always)]
-    fn is_central(&self) -> bool {
-        (0.5 - self.before).max(self.before + self.mass - 0.5) <= math::NORMAL_CENTRE
-    }
+    /// Whether its normals are drawn in single precision.
+    is_single: bool,
 }

@@ -3,6 +3,7 @@
 mod law;
 pub(crate) mod own;
 mod population;
+mod quadrature;
 mod released;
 mod runs;
 mod truth;
@@ -183,7 +184,7 @@ impl StudySpec {
         let simd = machine.simd.unwrap_or_else(Simd::widest);
         let is_lean = self.intervals.iter().all(|ask| ask.method != MethodSpec::SelfNormalized);
         let (n, demand) = (self.n, self.demand());
-        let runner = Runner { plan: &plan, sampler: &sampler, n, demand, is_lean, simd, progress };
+        let runner = Runner::new(&plan, &sampler, n, demand, is_lean, simd, progress);
         let finish = |findings: Findings, seed: Seed| Run::of(findings, &requests, seed, progress);
         let count = which.end.saturating_sub(which.start) as usize;
         let mut runs = vec![(Run::default(), AveragedPath::default()); count];

@@ -5,8 +5,9 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::law::{Law, Truncation};
+use super::quadrature::average;
 use crate::analyst::Plan;
-use crate::model::{AnyLoss, Model};
+use crate::model::AnyLoss;
 use crate::support::ensure;
 use crate::support::random::FastRng;
 use crate::support::rows::{self, Column, Source};
@@ -112,19 +113,29 @@ impl<'a> Sampler<'a> {
         Ok(Self::Sorted { values, sums })
     }
 
-    /// The law of a population of one variable.
-    pub fn only_law(&self) -> Option<&Law> {
+    /// Whether it is one variable, whose distribution function [`Self::share_below`] gives.
+    pub fn knows_shares(&self) -> bool {
         match self {
-            Self::Laws { coef, noise: Some((law, _)), .. } if coef[..] == [0.0] => Some(law),
-            _ => None,
+            Self::Laws { coef, noise, .. } => coef[..] == [0.0] && noise.is_some(),
+            other => matches!(other, Self::Sorted { .. }),
         }
     }
 
     /// The share of outcomes at most `x` after dithering by `width`. For a regression that is the
     /// share of its noise, and it is NaN if the population does not say.
     pub fn share_below(&self, x: f64, width: Option<f64>) -> f64 {
+        self.share_within(x, width, f64::EPSILON / 2.0)
+    }
+
+    /// The same, with a tolerance for the integral that a dither needs.
+    pub fn share_within(&self, x: f64, width: Option<f64>, tolerance: f64) -> f64 {
         match self {
-            Self::Laws { noise: Some((law, _)), .. } => law.mean_cdf(x, width),
+            Self::Laws { noise: Some((law, cut)), .. } => match width {
+                None => law.cdf(cut, x),
+                Some(width) => {
+                    average(|x| law.cdf(cut, x), [x - width / 2.0, x + width / 2.0], tolerance)
+                }
+            },
             Self::Sorted { values, sums } => {
                 let radius = width.unwrap_or(0.0) / 2.0;
                 let [all, some] = [x - radius, x + radius]
@@ -141,34 +152,23 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    /// Draw `L` people. If `asked` is a quantile's model and its θ, the outcome need only be on
-    /// the right side of the prediction.
+    /// Draw `L` people.
     #[inline(always)]
-    pub fn sample<const L: usize>(
-        &self,
-        rng: &mut FastRng<L>,
-        record: &mut [Lanes<L>],
-        asked: Option<(&Model, &[Lanes<L>])>,
-    ) {
+    pub fn sample<const L: usize>(&self, rng: &mut FastRng<L>, record: &mut [Lanes<L>]) {
         match self {
             Self::Laws { coef, covariates, noise } => {
+                // One loop draws the noise too, so that the laws are compiled once.
                 let mut y = Lanes::<L>::splat(coef[0]);
-                for ((x, (law, cut)), slope) in record.iter_mut().zip(covariates).zip(&coef[1..]) {
-                    *x = law.sample(cut, rng, None);
+                let laws = covariates.iter().chain(noise).zip(coef[1..].iter().chain(&[1.0]));
+                for (x, ((law, cut), slope)) in record.iter_mut().zip(laws) {
+                    *x = law.sample(cut, rng);
                     y = lanes!(|i| x[i].mul_add(*slope, y[i]));
                 }
-                record[covariates.len()] = if let Some((law, cut)) = noise {
-                    let mut mark = None;
-                    if let Some((model, theta)) = asked {
-                        let prediction = model.design.prediction(theta, record);
-                        mark = Some(lanes!(|i| prediction[i] - y[i]));
-                    }
-                    let noise = law.sample(cut, rng, mark.as_ref());
-                    lanes!(|i| y[i] + noise[i])
-                } else {
+                if noise.is_none() {
                     let (u, chance) = (rng.uniform(), math::logistic(&y));
-                    lanes!(|i| math::select(u[i] < chance[i], 1.0, 0.0))
-                };
+                    y = lanes!(|i| math::select(u[i] < chance[i], 1.0, 0.0));
+                }
+                record[covariates.len()] = y;
             }
             Self::Rows(columns) => gather(columns, rng, record),
             Self::Sorted { values, .. } => gather(&[values], rng, record),
@@ -194,7 +194,7 @@ pub(super) struct Crowd<'a> {
 impl Source for Crowd<'_> {
     #[inline(always)]
     fn fill(&mut self, _: Range<usize>, record: &mut [Lanes<PAGE>]) -> Result<()> {
-        self.sampler.sample(&mut self.rng, record, None);
+        self.sampler.sample(&mut self.rng, record);
         Ok(())
     }
 }

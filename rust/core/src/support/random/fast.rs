@@ -3,11 +3,11 @@
 use rand::RngExt;
 
 use super::{Draw, Noise, Seed};
-use crate::support::simd::{Lanes, lanes, math, staged};
+use crate::support::simd::{Lanes, lanes, math, single, staged};
 
 /// A lane makes this many words in a row, while its state is in registers. With many more, the
 /// compiler would not unroll the row, and so could not vectorise the lanes.
-const AHEAD: usize = 8;
+pub(crate) const AHEAD: usize = 8;
 
 /// `L` independent generators.
 #[derive(Clone, Copy)]
@@ -15,6 +15,9 @@ pub(crate) struct FastRng<const L: usize> {
     state: [Lanes<L, u64>; 4],
     ahead: [Lanes<L, u64>; AHEAD],
     used: usize,
+    /// The other halves of the words that were split last.
+    spare: Lanes<L, u32>,
+    has_spare: bool,
 }
 
 /// A uniform number strictly between 0 and 1, from a word's high 52 bits.
@@ -36,27 +39,41 @@ impl<const L: usize> FastRng<L> {
 
     fn from_states(states: [[u64; 4]; L]) -> Self {
         let state = std::array::from_fn(|word| lanes!(|i| states[i][word]));
-        Self { state, ahead: [Lanes([0; L]); AHEAD], used: AHEAD }
+        Self {
+            state,
+            ahead: [Lanes([0; L]); AHEAD],
+            used: AHEAD,
+            spare: Lanes([0; L]),
+            has_spare: false,
+        }
+    }
+
+    /// Write the next words that have not been made yet.
+    #[inline(always)]
+    pub fn fill_words(&mut self, rows: &mut [Lanes<L, u64>; AHEAD]) {
+        generate(&mut self.state, rows);
     }
 
     #[inline(always)]
     pub fn words(&mut self) -> &Lanes<L, u64> {
         if self.used >= AHEAD {
-            let [a, b, c, d] = &mut self.state;
-            for i in 0..L {
-                for words in &mut self.ahead {
-                    words[i] = a[i].wrapping_add(d[i]).rotate_left(23).wrapping_add(a[i]);
-                    let (ac, bd) = (a[i] ^ c[i], b[i] ^ d[i]);
-                    c[i] = ac ^ b[i] << 17;
-                    b[i] ^= ac;
-                    a[i] ^= bd;
-                    d[i] = bd.rotate_left(45);
-                }
-            }
+            generate(&mut self.state, &mut self.ahead);
             self.used = 0;
         }
         self.used += 1;
         &self.ahead[self.used - 1]
+    }
+
+    /// 32 bits for each lane.
+    #[inline(always)]
+    pub fn halves(&mut self) -> Lanes<L, u32> {
+        self.has_spare = !self.has_spare;
+        if !self.has_spare {
+            return self.spare;
+        }
+        let words = *self.words();
+        self.spare = lanes!(|i| (words[i] >> 32) as u32);
+        staged(lanes!(|i| words[i] as u32))
     }
 
     #[inline(always)]
@@ -64,29 +81,24 @@ impl<const L: usize> FastRng<L> {
         let words = self.words();
         lanes!(|i| unit(words[i]))
     }
+}
 
-    /// Two standard Laplace draws. The real noise lies on a grid of 2⁻²⁴ of its scale. Single
-    /// precision is as fine, so half a word is enough for each.
-    #[inline(always)]
-    fn laplace_pair(&mut self) -> [Lanes<L, f32>; 2] {
-        #[inline(always)]
-        fn laplace<const L: usize>(bits: &Lanes<L, u32>) -> Lanes<L, f32> {
-            staged(lanes!(|i| {
-                let uniform = ((bits[i] >> 1) as i32 as f32 + 0.5) / (1u32 << 31) as f32;
-                f32::from_bits(math::ln_single(uniform).to_bits() ^ bits[i] << 31)
-            }))
+#[inline(always)]
+fn generate<const L: usize>(state: &mut [Lanes<L, u64>; 4], rows: &mut [Lanes<L, u64>; AHEAD]) {
+    for i in 0..L {
+        let [mut a, mut b, mut c, mut d] = [state[0][i], state[1][i], state[2][i], state[3][i]];
+        for words in &mut *rows {
+            words[i] = a.wrapping_add(d).rotate_left(23).wrapping_add(a);
+            let (ac, bd) = (a ^ c, b ^ d);
+            (a, b, c, d) = (a ^ bd, b ^ ac, ac ^ b << 17, bd.rotate_left(45));
         }
-        let words = self.words();
-        let (low, high) =
-            (staged(lanes!(|i| words[i] as u32)), staged(lanes!(|i| (words[i] >> 32) as u32)));
-        [laplace(&low), laplace(&high)]
+        [state[0][i], state[1][i], state[2][i], state[3][i]] = [a, b, c, d];
     }
 }
 
 impl<const L: usize> Noise<L> for FastRng<L> {
     #[inline(always)]
     fn fill(&mut self, kinds: &[Draw], draws: &mut [Lanes<L>]) {
-        let mut spare = None;
         for (kind, draw) in kinds.iter().zip(draws) {
             *draw = match *kind {
                 Draw::Coarse | Draw::Fine => self.uniform(),
@@ -96,15 +108,9 @@ impl<const L: usize> Noise<L> for FastRng<L> {
                     let words = self.words();
                     lanes!(|i| math::select(words[i] < threshold, 1.0, 0.0))
                 }
+                // The real noise lies on a grid of 2⁻²⁴ of its scale, and single precision is as fine.
                 Draw::Laplace(scale) => {
-                    let noise = match spare.take() {
-                        Some(noise) => noise,
-                        None => {
-                            let [first, second] = self.laplace_pair();
-                            spare = Some(second);
-                            first
-                        }
-                    };
+                    let noise = single::laplace(&self.halves());
                     lanes!(|i| scale as f64 * f64::from(noise[i]))
                 }
             };

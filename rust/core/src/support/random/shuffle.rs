@@ -5,64 +5,72 @@ use std::ops::Range;
 use rand::RngExt;
 
 use super::Seed;
-use crate::support::simd::{Lanes, lanes};
+use crate::support::simd::{Lanes, any, lanes};
 
 /// The numbers that are permuted together.
 const L: usize = 256;
 
-/// A Feistel network permutes the numbers below a power of two, and those past the last row are
-/// skipped.
+/// The rows fill a rectangle, but for a few places. A Feistel network permutes its places, by
+/// moving each along its column and then along its line, and those past the last row are skipped.
 pub(crate) struct Shuffle {
     rows: usize,
-    bits: u32,
-    keys: [[u32; 2]; 4],
+    /// A line has 2^`width_bits` places.
+    width_bits: u32,
+    /// The number of lines, at most 2¹⁶.
+    height: u32,
+    keys: [[u32; 2]; 2],
 }
 
 impl Shuffle {
     pub fn new(rows: usize, seed: &Seed) -> Self {
-        // A network on only a few bits reaches few permutations.
-        let bits = rows.next_power_of_two().ilog2().max(10);
-        Self { rows, bits, keys: seed.rng().random() }
+        // A network on only a few places reaches few permutations.
+        let places = rows.max(1 << 12);
+        let bits = places.next_power_of_two().ilog2();
+        let width_bits = (bits / 2).max(bits.saturating_sub(16));
+        let height = (places.next_multiple_of(L.max(1 << width_bits)) >> width_bits) as u32;
+        Self { rows, width_bits, height, keys: seed.rng().random() }
     }
 
     /// The number of groups that the order comes in.
     pub fn groups(&self) -> usize {
-        (1 << self.bits) / L
+        ((self.height as usize) << self.width_bits) / L
     }
 
     /// The rows of some groups, in order. Groups past the last are empty.
     #[inline(always)]
     pub fn rows(&self, groups: Range<usize>) -> Vec<usize> {
-        let (mut order, mut found) = (vec![0; groups.len() * L], 0);
+        let mut order = Vec::with_capacity(groups.len() * L);
         for group in groups.start..groups.end.min(self.groups()) {
-            for &row in self.permute((group * L) as u64).iter() {
-                order[found] = row as usize;
-                found += usize::from(row < self.rows as u64);
+            let places = self.permute(group * L);
+            if any::<L>(|i| places[i] >= self.rows) {
+                order.extend(places.iter().filter(|&&place| place < self.rows));
+            } else {
+                order.extend_from_slice(&places[..]);
             }
         }
-        order.truncate(found);
         order
     }
 
     #[inline(always)]
-    fn permute(&self, first: u64) -> Lanes<L, u64> {
+    fn permute(&self, first: usize) -> Lanes<L, usize> {
         #[inline(always)]
-        fn scramble(half: u32, key: u32, bits: u32) -> u32 {
+        fn scramble(half: u32, key: u32) -> u32 {
             let mixed = (half ^ key).wrapping_mul(0x9E37_79B1);
-            (mixed ^ mixed >> 15).wrapping_mul(0x85EB_CA6B) >> (32 - bits)
+            (mixed ^ mixed >> 15).wrapping_mul(0x85EB_CA6B)
         }
-        let (low_bits, high_bits) = (self.bits / 2, self.bits.div_ceil(2));
-        let mut high = lanes!(|i| ((first + i as u64) >> low_bits) as u32);
-        let mut low = lanes!(|i| (first as u32 + i as u32) & ((1 << low_bits) - 1));
+        let Self { width_bits, height, .. } = *self;
+        let mut line = lanes!(|i| (first >> width_bits) as u32 + (i as u32 >> width_bits));
+        let mut column = lanes!(|i| (first as u32 + i as u32) & ((1 << width_bits) - 1));
         for keys in self.keys {
             for i in 0..L {
-                high[i] ^= scramble(low[i], keys[0], high_bits);
+                let moved = line[i] + (((scramble(column[i], keys[0]) >> 16) * height) >> 16);
+                line[i] = moved.min(moved.wrapping_sub(height));
             }
             for i in 0..L {
-                low[i] ^= scramble(high[i], keys[1], low_bits);
+                column[i] ^= scramble(line[i], keys[1]) >> (32 - width_bits);
             }
         }
-        lanes!(|i| u64::from(high[i]) << low_bits | u64::from(low[i]))
+        lanes!(|i| (line[i] as usize) << width_bits | column[i] as usize)
     }
 }
 
@@ -76,7 +84,7 @@ mod tests {
 
     #[test]
     fn every_row_comes_once() {
-        for rows in [1, 2, 63, 1024, 1025, 50_000] {
+        for rows in [1, 2, 63, 4096, 4097, 50_000, 300_001] {
             let mut order = order(rows, rows as u64);
             order.sort_unstable();
             assert!(order.into_iter().eq(0..rows));

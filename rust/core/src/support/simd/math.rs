@@ -71,19 +71,6 @@ pub fn ln<const L: usize>(x: &Lanes<L>) -> Lanes<L> {
     lanes!(|i| ratio[i].mul_add(series[i], exponent[i] * LN_2))
 }
 
-/// The same in single precision, at a third of the cost.
-#[inline(always)]
-pub fn ln_single(x: f32) -> f32 {
-    use std::f32::consts::{FRAC_1_SQRT_2, LN_2};
-    let shifted = x.to_bits() + (1f32.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let mantissa = f32::from_bits((shifted & ((1 << 23) - 1)) + FRAC_1_SQRT_2.to_bits());
-    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    let square = ratio * ratio;
-    let series =
-        square.mul_add(2.0 / 7.0, 2.0 / 5.0).mul_add(square, 2.0 / 3.0).mul_add(square, 2.0);
-    ratio.mul_add(series, ((shifted >> 23) as i32 - 127) as f32 * LN_2)
-}
-
 /// eˣ, with x clipped to ±700.
 #[inline(always)]
 pub fn exp<const L: usize>(x: &Lanes<L>) -> Lanes<L> {
@@ -188,12 +175,12 @@ fn rational<const L: usize>(x: &Lanes<L>, coefficients: &[[f64; 8]; 2]) -> Lanes
     lanes!(|i| numerator[i] / denominator[i])
 }
 
-/// Probabilities within this of ½ need only [`central_normal_quantile`].
+/// Probabilities within this of ½ need only the central formula.
 pub const NORMAL_CENTRE: f64 = 0.425;
 
 /// The standard normal quantile of each ½ + q.
 #[inline(always)]
-pub fn central_normal_quantile<const L: usize>(q: &Lanes<L>) -> Lanes<L> {
+fn central_normal_quantile<const L: usize>(q: &Lanes<L>) -> Lanes<L> {
     let ratio = rational(&lanes!(|i| 0.180625 - q[i] * q[i]), &CENTRE);
     lanes!(|i| q[i] * ratio[i])
 }
@@ -216,22 +203,6 @@ pub fn normal_quantile<const L: usize>(p: &Lanes<L>) -> Lanes<L> {
     lanes!(|i| select(q[i].abs() > NORMAL_CENTRE, tail[i].copysign(q[i]), centre[i]))
 }
 
-/// An infinity on the side of each `mark` where the normal quantile of `p` lies, unless one of them
-/// is too close to call. It costs a fraction of the quantile.
-#[inline(always)]
-pub fn normal_side<const L: usize>(p: &Lanes<L>, mark: &Lanes<L>) -> Option<Lanes<L>> {
-    // A minimax fit: with x clipped to ±3.5, ½ + x·P(x²) is within 1.8e-4 of Φ(x).
-    const P: [f64; 6] =
-        [0.398265609, -0.0647728944, 0.00870000963, -7.60448555e-4, 3.76825587e-5, -7.90970625e-7];
-    let x = lanes!(|i| clip(mark[i], -3.5, 3.5));
-    let series = polynomial(&lanes!(|i| x[i] * x[i]), &P);
-    let excess = lanes!(|i| x[i].mul_add(-series[i], p[i] - 0.5));
-    if any::<L>(|i| excess[i].abs() < 2e-4) {
-        return None;
-    }
-    Some(lanes!(|i| f64::INFINITY.copysign(excess[i])))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -251,23 +222,8 @@ mod tests {
                 "ln({power})"
             );
         }
-        for x in grid(-22.0, 0.0).map(|x| libm::exp(x) as f32) {
-            assert!((ln_single(x) - libm::logf(x)).abs() <= 3e-7 * libm::logf(x).abs(), "ln({x})");
-        }
         for x in grid(-0.5, 0.5) {
             assert!((sin_pi(&Lanes([x]))[0] - libm::sin(PI * x)).abs() < 1e-15, "sin_pi({x})");
-        }
-    }
-
-    #[test]
-    fn a_side_is_never_wrong_and_seldom_unknown() {
-        for mark in grid(-9.0, 9.0).chain([f64::NEG_INFINITY, f64::INFINITY]) {
-            let side =
-                |excess: f64| normal_side(&Lanes([normal_cdf(mark) + excess]), &Lanes([mark]));
-            // The answer is monotone in p, so doubt at the mark rules out every wrong side.
-            assert_eq!(side(0.0), None, "{mark}");
-            assert_eq!(side(4e-4), Some(Lanes([f64::INFINITY])), "{mark}");
-            assert_eq!(side(-4e-4), Some(Lanes([f64::NEG_INFINITY])), "{mark}");
         }
     }
 

@@ -7,6 +7,7 @@
 
 mod dispatch;
 pub(crate) mod math;
+pub(crate) mod single;
 
 use std::ops::{Deref, DerefMut};
 
@@ -73,6 +74,11 @@ impl<const L: usize> Lanes<L> {
     #[inline(always)]
     pub fn splat(value: f64) -> Self {
         Self([value; L])
+    }
+
+    /// A value from each of the first items, and zero in the lanes that are left.
+    pub fn across<T>(items: &[T], value: impl Fn(&T) -> f64) -> Self {
+        lanes!(|i| items.get(i).map_or(0.0, &value))
     }
 }
 

@@ -26,7 +26,7 @@ use crate::analyst::intervals::IntervalSpec;
 use crate::analyst::paper::AveragedPath;
 use crate::person::Respondents;
 use crate::protocol::{Privacy, Question};
-use crate::support::random::{FastRng, Purpose};
+use crate::support::random::Purpose;
 use crate::support::rows::{self, Column};
 use crate::support::simd::{Lanes, math};
 use crate::support::{Progress, Result, Seed, Simd, ensure, invalid, limits};
@@ -231,14 +231,6 @@ impl OwnRuns {
 /// Fill `values` with independent draws from a law.
 pub fn draw(law: &Law, seed: Seed, values: &mut [f64]) -> Result<()> {
     law.check()?;
-    let (cut, mut rng) = (law.truncation(), FastRng::<L>::new(&seed));
-    Simd::widest().run(
-        #[inline(always)]
-        || {
-            for page in values.chunks_mut(L) {
-                page.copy_from_slice(&law.sample(&cut, &mut rng, None)[..page.len()]);
-            }
-        },
-    );
+    law.draw(seed, values);
     Ok(())
 }

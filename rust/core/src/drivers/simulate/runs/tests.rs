@@ -3,11 +3,15 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::table::{CELLS, LOOSEST};
 use super::*;
+use crate::analyst::Estimate;
 use crate::drivers::simulate::{FEW_RUNS, RUNS_ABREAST};
+use crate::protocol::Point;
+use crate::support::simd::PAGE;
 use crate::{
-    Bounds, Law, LogisticRegression, MechanismKind, Model, Population, Privacy, Quantile,
-    QuantileRegression, Settings,
+    Bounds, Column, Law, LogisticRegression, Mean, MechanismKind, Model, Population, Privacy,
+    Quantile, QuantileRegression, Settings,
 };
 
 const NORMAL: Law = Law::Normal { loc: 0.0, scale: 1.0 };
@@ -16,16 +20,18 @@ fn quantile(tau: f64) -> Model {
     Model::Quantile(Quantile { tau: vec![tau], bounds: Some(Bounds(-9.0, 9.0)), resolution: None })
 }
 
+const LAWS: [Law; 7] = [
+    NORMAL,
+    Law::Uniform { low: -1.0, high: 2.0 },
+    Law::Exponential { scale: 0.5 },
+    Law::LogNormal { sigma: 0.5, scale: 1.0 },
+    Law::Cauchy { loc: 1.0, scale: 2.0 },
+    Law::StudentT { df: 3.0, loc: 0.0, scale: 1.0 },
+    Law::TruncatedNormal { low: -1.0, high: 1.0, loc: 0.0, scale: 1.0 },
+];
+
 fn law() -> impl Strategy<Value = Law> {
-    proptest::sample::select(vec![
-        NORMAL,
-        Law::Uniform { low: -1.0, high: 2.0 },
-        Law::Exponential { scale: 0.5 },
-        Law::LogNormal { sigma: 0.5, scale: 1.0 },
-        Law::Cauchy { loc: 1.0, scale: 2.0 },
-        Law::StudentT { df: 3.0, loc: 0.0, scale: 1.0 },
-        Law::TruncatedNormal { low: -1.0, high: 1.0, loc: 0.0, scale: 1.0 },
-    ])
+    proptest::sample::select(&LAWS[..])
 }
 
 fn design(which: usize, x: Law, noise: Law) -> (Model, Population) {
@@ -58,8 +64,11 @@ fn with_runner<T>(
 ) -> T {
     let (plan, progress) =
         (&Arc::new(Plan::new(settings.clone().into()).unwrap()), &Progress::default());
-    let sampler = &Sampler::new(population, &[], plan, progress).unwrap();
-    work(&Runner { plan, sampler, n, demand: Demand::IN_MEMORY, is_lean: false, simd, progress })
+    // An empirical population has heaps, a gap and a smooth part.
+    let pool: Vec<f64> = (0..999).map(|k| f64::from(k % 3) * f64::from(k).sin().max(0.2)).collect();
+    let rows: &[&dyn Column] = &[&pool];
+    let sampler = &Sampler::new(population, rows, plan, progress).unwrap();
+    work(&Runner::new(plan, sampler, n, Demand::IN_MEMORY, false, simd, progress))
 }
 
 proptest! {
@@ -92,79 +101,185 @@ proptest! {
     }
 }
 
+/// Kolmogorov-Smirnov tests, each with a false-alarm rate of 1e-7.
 #[test]
-fn shortcuts_in_a_normal_draw_change_no_side_and_no_value() {
-    let (mut quick, seeds) = (0, std::array::from_fn(|lane| Seed::from(lane as u64)));
-    let [mut ours, mut plain] = [FastRng::<RUNS_ABREAST>::per_lane(&seeds); 2];
-    let (noise, mut marks) = (Law::Normal { loc: 1.0, scale: 2.0 }, FastRng::new(&seeds[0]));
-    for _ in 0..20_000 {
-        let mark = NORMAL.sample(&NORMAL.truncation(), &mut marks, None);
-        let mark = Lanes(mark.map(|z| 4.0 * z));
-        let side = noise.sample(&noise.truncation(), &mut ours, Some(&mark));
-        let value = noise.sample(&noise.truncation(), &mut plain, None);
-        assert!((0..RUNS_ABREAST).all(|i| (side[i] <= mark[i]) == (value[i] <= mark[i])));
-        quick += usize::from(side[0].is_infinite());
+fn draws_have_their_law_in_both_precisions() {
+    const COUNT: usize = 1 << 17;
+    // The first three are drawn in single precision, and the rest are not.
+    let stretches =
+        [(0.2, 1.43), (-1.4, -0.5), (-1.0, 1.0), (-1.0, 1.45), (1.0, 1.001), (9.0, 50.0)];
+    let truncated =
+        stretches.map(|(low, high)| Law::TruncatedNormal { low, high, loc: 0.0, scale: 1.0 });
+    for law in LAWS.into_iter().chain(truncated) {
+        let (cut, mut rng) = (law.truncation(), FastRng::<32>::new(&Seed::from(0)));
+        let simulated: Vec<f64> =
+            (0..COUNT / 32).flat_map(|_| law.sample(&cut, &mut rng).0).collect();
+        let mut double = vec![0.0; COUNT];
+        law.draw(Seed::from(1), &mut double);
+        for mut values in [simulated, double] {
+            values.sort_by(f64::total_cmp);
+            let gap = |(k, &x): (usize, &f64)| (law.cdf(&cut, x) - k as f64 / COUNT as f64).abs();
+            let widest = values.iter().enumerate().map(gap).fold(0.0, f64::max);
+            assert!(widest < (2e7f64.ln() / (2 * COUNT) as f64).sqrt(), "{law:?}");
+        }
     }
-    assert!(quick > 10_000);
+}
 
-    // The first two lie within the centre of the quantile's formula, and the rest do not.
-    for (low, high) in [(-1.0, 1.0), (0.2, 1.43), (-1.0, 1.45), (-1.45, 0.0), (2.0, 5.0)] {
-        let law = Law::TruncatedNormal { low, high, loc: 0.0, scale: 1.0 };
-        for _ in 0..1000 {
-            let (x, u) = (law.sample(&law.truncation(), &mut ours, None), plain.uniform());
-            let share = |i: usize| if low > 0.0 { 1.0 - u[i] } else { u[i] };
-            assert!((0..RUNS_ABREAST).all(|i| (law.cdf(x[i]) - share(i)).abs() < 1e-14), "{law:?}");
+fn populations() -> impl Iterator<Item = Population> {
+    let normal = |loc, scale| Law::Normal { loc, scale };
+    let extremes = [normal(0.3, 1e-100), normal(0.0, 1e100), normal(1e100, 1.0), normal(1e9, 0.1)];
+    let laws = LAWS.into_iter().chain(extremes).map(|law| Population::Values { law });
+    laws.chain([Population::Empirical { truth: None }])
+}
+
+/// People whose reports come from the exact chance at every step.
+struct ExactChance<'a> {
+    runner: &'a Runner<'a>,
+    dice: Dice<1>,
+    steps: usize,
+    report: Report<1>,
+}
+
+impl People<1> for ExactChance<'_> {
+    fn ask(&mut self, theta: &[Lanes<1>]) -> Result<&Report<1>> {
+        let (plan, chances) = (self.runner.plan, self.runner.chances.as_ref().unwrap());
+        if self.steps.is_multiple_of(PAGE) {
+            self.dice.roll();
+        }
+        let chance = chances.positive(&plan.mechanism, 0, &plan.models[0], theta[0][0]);
+        let mut point = Point::blank(1);
+        point[0][0] = if self.dice.happens(chance, self.steps, 0) { 1.0 } else { -1.0 };
+        // With no flip, a sign is its own report.
+        plan.mechanism.report(&point, &[Lanes::ZERO], &mut self.report);
+        self.steps += 1;
+        Ok(&self.report)
+    }
+}
+
+/// One wrong report would move the mean by a hundred times the tolerance.
+#[test]
+fn the_table_decides_as_the_exact_chance_does() {
+    let (rule, n, seed) = (PolynomialStep::default(), 60_000, Seed::from(1));
+    for population in populations() {
+        for (tau, epsilon, resolution) in
+            [(0.5, 1.0, None), (0.9, 0.1, None), (0.02, f64::INFINITY, None), (0.4, 4.0, Some(0.1))]
+        {
+            let model = Model::Quantile(Quantile { tau: vec![tau], bounds: None, resolution });
+            let settings = Settings { step: Some(rule), ..Settings::new(model, epsilon).unwrap() };
+            with_runner(&settings, &population, n, Simd::widest(), |runner| {
+                let (dice, report) = (Dice::new(&[seed]), Report::blank(1));
+                let mut people = ExactChance { runner, dice, steps: 0, report };
+                let mut plain = runner.plan.sgd::<1>(rule, 0, Some(n)).unwrap();
+                plain.descend(n, &runner.plan.decoders[0], &mut people).unwrap();
+                let fast = runner.polynomial(&rule, [seed], 1).unwrap().remove(0).remove(0);
+                for (fast, plain) in fast.values.iter().zip(plain.averages.path(0).values) {
+                    assert!((fast[0] - plain[0]).abs() < 1e-9, "{population:?} at {tau}");
+                    assert!((fast[1] - plain[1]).abs() <= 1e-6 * plain[1]);
+                }
+            });
         }
     }
 }
 
 #[test]
-fn tangents_decide_as_the_exact_chance_does() {
-    let rule = PolynomialStep::default();
-    let settings = Settings { step: Some(rule), ..Settings::new(quantile(0.9), 1.0).unwrap() };
-    let normal = |loc, scale| Law::Normal { loc, scale };
-    let extremes = [normal(0.3, 1e-100), normal(0.0, 1e100), normal(1e100, 1.0)];
-    for law in
-        [NORMAL, normal(3.0, 0.1), Law::Cauchy { loc: 0.0, scale: 0.5 }].into_iter().chain(extremes)
-    {
-        with_runner(&settings, &Population::Values { law }, 200_000, Simd::widest(), |runner| {
-            let (seed, flip) = (Seed::from(1), 1.0 / (1.0 + 1f64.exp()));
-            let mut rng = FastRng::per_lane(&[seed.child(Purpose::People, 0)]);
-            let (mut theta, mut sum) = (0.0, 0.0);
-            for step in 1..=runner.n {
-                let is_one = rng.uniform()[0] < flip + (1.0 - 2.0 * flip) * law.cdf(theta);
-                theta -= (step as f64).powf(-0.51)
-                    * ((f64::from(is_one) - flip) / (1.0 - 2.0 * flip) - 0.9);
-                sum += theta;
+fn brackets_and_lines_hold_at_every_scale() {
+    let settings = Settings::new(quantile(0.5), 1.0).unwrap();
+    for population in populations() {
+        with_runner(&settings, &population, 1, Simd::widest(), |runner| {
+            let (plan, chances) = (runner.plan, runner.chances.as_ref().unwrap());
+            let chance = |x| chances.positive(&plan.mechanism, 0, &plan.models[0], x);
+            for table in [10, 1 << 40].map(|draws| Table::new(chance, draws)) {
+                for (cell, &[low, high]) in table.brackets.iter().enumerate() {
+                    let [bottom, top] = [cell, cell + 1].map(|edge| edge as f64 / CELLS as f64);
+                    assert!(low < -1e140 || chance(low.next_down()) <= bottom, "{population:?}");
+                    assert!(high > 1e140 || chance(high) >= top, "{population:?}");
+                }
+                for line in [0.27, 0.3, 0.5, 0.72].map(|height| table.line(height)) {
+                    let distances = (-4000..4000).map(|k| libm::pow(1.06, f64::from(k)));
+                    for x in distances.flat_map(|gap| [line.centre - gap, line.centre + gap]) {
+                        let gap = x - line.centre;
+                        let bound = line.error + line.curvature * gap * gap;
+                        let miss = (chance(x) - line.height - line.slope * gap).abs();
+                        assert!(
+                            miss <= bound || bound > LOOSEST,
+                            "{population:?}: {line:?} at {x}"
+                        );
+                    }
+                }
             }
-            let fast = runner.polynomial(&rule, [seed], 1).unwrap()[0][0].values.last().unwrap()[0];
-            assert!((fast - sum / runner.n as f64).abs() < 1e-9, "{law:?}");
         });
     }
 }
 
-/// Kolmogorov-Smirnov tests on the estimates and their variances, each with a false-alarm rate of 1e-6.
+/// A Kolmogorov-Smirnov test of two samples of one size, with a false-alarm rate of 1e-7.
+fn assert_same_law(
+    first: impl Iterator<Item = f64>,
+    second: impl Iterator<Item = f64>,
+    what: &str,
+) {
+    let mut both: Vec<(f64, i32)> = first.map(|x| (x, 1)).chain(second.map(|x| (x, -1))).collect();
+    both.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut lead, limit) = (0, (both.len() as f64 / 2.0 * 2e7f64.ln()).sqrt());
+    for ties in both.chunk_by(|a, b| a.0 == b.0) {
+        lead += ties.iter().map(|(_, side)| side).sum::<i32>();
+        assert!(f64::from(lead.abs()) < limit, "{what}");
+    }
+}
+
 #[test]
-fn binomial_rounds_have_the_law_of_drawn_people() {
-    const RUNS: usize = 1500;
-    let settings = Settings::new(quantile(0.8), 2.0).unwrap();
-    with_runner(&settings, &Population::Values { law: NORMAL }, 8000, Simd::widest(), |runner| {
-        let fresh = || Analyst::new(runner.plan.clone(), None, runner.demand).unwrap();
-        let run = |k: usize| match Seed::from(k as u64) {
-            seed if k.is_multiple_of(2) => runner.tuned(seed).unwrap(),
-            seed => runner.tuned_by_person(fresh(), seed).unwrap(),
-        };
-        let runs: Vec<_> = (0..2 * RUNS)
-            .map(|k| run(k).estimates(None, runner.progress).unwrap().remove(0))
-            .collect();
-        for statistic in [|run: &Estimate| run.params[0], |run: &Estimate| run.covariance[0]] {
-            let mut order: Vec<_> = (0..2 * RUNS).collect();
-            order.sort_by(|&a, &b| statistic(&runs[a]).total_cmp(&statistic(&runs[b])));
-            let leads = order.iter().scan(0i32, |lead, k| {
-                *lead += if k.is_multiple_of(2) { 1 } else { -1 };
-                Some(lead.abs())
-            });
-            assert!(f64::from(leads.max().unwrap()) < (RUNS as f64 * 2e6f64.ln()).sqrt());
-        }
-    });
+fn paths_by_chance_have_the_law_of_drawn_people() {
+    let rule = PolynomialStep::default();
+    for (population, mechanism, resolution) in [
+        (Population::Values { law: LAWS[3] }, MechanismKind::Auto, None),
+        (Population::Empirical { truth: None }, MechanismKind::Cube, Some(0.5)),
+    ] {
+        let model = Model::Quantile(Quantile { tau: vec![0.8], bounds: None, resolution });
+        let settings =
+            Settings { mechanism, step: Some(rule), ..Settings::new(model, 1.0).unwrap() };
+        with_runner(&settings, &population, 2000, Simd::widest(), |runner| {
+            let seeds = |task: u64| from_fn::<_, 32, _>(|lane| Seed::from(32 * task + lane as u64));
+            let mean = |run: Vec<Snapshots>| run[0].values[0][0];
+            let fast = (0..100).flat_map(|task| runner.polynomial(&rule, seeds(task), 32).unwrap());
+            let plain = (100..200)
+                .flat_map(|task| runner.polynomial_by_person(&rule, seeds(task), 32).unwrap());
+            assert_same_law(fast.map(mean), plain.map(mean), &format!("{population:?}"));
+        });
+    }
+}
+
+#[test]
+fn counted_rounds_have_the_law_of_drawn_people() {
+    const RUNS: u64 = 1200;
+    let levels = |tau: &[f64], resolution| {
+        Model::Quantile(Quantile { tau: tau.to_vec(), bounds: Some(Bounds(-9.0, 9.0)), resolution })
+    };
+    let [normal, exponential] = [0, 2].map(|k| Population::Values { law: LAWS[k] });
+    for (model, epsilon, population) in [
+        (levels(&[0.8], None), 2.0, &normal),
+        (levels(&[0.2], Some(1.5)), 2.0, &exponential),
+        (levels(&[0.75, 0.25, 0.5], None), 5.0, &normal),
+        (Model::Mean(Mean { bounds: Bounds(-0.5, 1.0) }), 1.0, &exponential),
+        (
+            Model::Mean(Mean { bounds: Bounds(0.3, 1.0) }),
+            1.0,
+            &Population::Empirical { truth: None },
+        ),
+    ] {
+        let settings = Settings::new(model, epsilon).unwrap();
+        with_runner(&settings, population, 5000, Simd::widest(), |runner| {
+            assert!(runner.chances.is_some());
+            let fresh =
+                || Analyst::new(runner.plan.clone(), Some(runner.n), runner.demand).unwrap();
+            let last = |analyst: Result<Analyst>| {
+                analyst.unwrap().estimates(None, runner.progress).unwrap().pop().unwrap()
+            };
+            let counted: Vec<_> = (0..RUNS).map(|k| last(runner.tuned(k.into()))).collect();
+            let drawn = (RUNS..2 * RUNS).map(|k| last(runner.tuned_by_person(fresh(), k.into())));
+            let drawn: Vec<_> = drawn.collect();
+            for statistic in [|run: &Estimate| run.params[0], |run: &Estimate| run.covariance[0]] {
+                let [counted, drawn] = [&counted, &drawn].map(|runs| runs.iter().map(statistic));
+                assert_same_law(counted, drawn, &format!("{:?}", settings.model));
+            }
+        });
+    }
 }

@@ -1,5 +1,7 @@
 //! Privacy noise: ChaCha20, and samplers that use integers only.
 
+mod laplace;
+
 use rand::rngs::ChaCha20Rng;
 use rand::{Rng, RngExt};
 
@@ -41,33 +43,6 @@ impl SecureNoise {
         }
         below
     }
-
-    /// True with probability exp(-numerator/denominator), for a ratio of at most 1.
-    fn bernoulli_exp(&mut self, numerator: u64, denominator: u64) -> bool {
-        let mut trials = 1;
-        while self.rng.random_range(0..denominator * trials) < numerator {
-            trials += 1;
-        }
-        trials % 2 == 1
-    }
-
-    /// Algorithm 2 of Canonne, Kamath and Steinke (2020), for a whole scale.
-    fn discrete_laplace(&mut self, scale: u64) -> f64 {
-        loop {
-            let mut size = self.rng.random_range(0..scale);
-            if !self.bernoulli_exp(size, scale) {
-                continue;
-            }
-            while self.bernoulli_exp(1, 1) {
-                size += scale;
-            }
-            match self.rng.random() {
-                true => return size as f64,
-                false if size > 0 => return -(size as f64),
-                false => {}
-            }
-        }
-    }
 }
 
 impl<const L: usize> Noise<L> for SecureNoise {
@@ -81,7 +56,12 @@ impl<const L: usize> Noise<L> for SecureNoise {
         }
         for (kind, draw) in kinds.iter().zip(draws) {
             *draw = match *kind {
-                Draw::Coarse | Draw::Grid => {
+                Draw::Grid => {
+                    let mut words = [0u16; L];
+                    self.rng.fill(&mut words[..]);
+                    lanes!(|i| unit(u64::from(words[i]) << 48 | 1 << 47))
+                }
+                Draw::Coarse => {
                     let mut words = [0u32; L];
                     self.rng.fill(&mut words[..]);
                     lanes!(|i| unit(u64::from(words[i]) << 32 | 1 << 31))
@@ -95,7 +75,7 @@ impl<const L: usize> Noise<L> for SecureNoise {
                     let flips = self.flips(threshold);
                     lanes!(|i| if flips & 1 << i != 0 { 1.0 } else { 0.0 })
                 }
-                Draw::Laplace(scale) => lanes!(|_i| self.discrete_laplace(scale)),
+                Draw::Laplace(scale) => laplace::sample(&mut self.rng, scale),
             };
         }
     }
@@ -149,16 +129,5 @@ mod tests {
         let third = u64::MAX / 3;
         assert_eq!(Words(vec![third, third, 0]).random_range(0..3u64), 0);
         assert_eq!(Words(vec![third, third, u64::MAX]).random_range(0..3u64), 1);
-    }
-
-    #[test]
-    fn discrete_laplace_has_its_law() {
-        for scale in [1, 3] {
-            let decay = (-1.0 / scale as f64).exp();
-            for k in -4..=4i32 {
-                let probability = (1.0 - decay) / (1.0 + decay) * decay.powi(k.abs());
-                assert_frequency(Draw::Laplace(scale), k.into(), probability);
-            }
-        }
     }
 }

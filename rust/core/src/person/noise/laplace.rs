@@ -1,0 +1,191 @@
+//! An exact sampler of the discrete Laplace law, in integers.
+//!
+//! For a standard exponential E, G = ⌊t·E⌋ has P(G = g) ∝ exp(-g/t). A random sign, with a new
+//! start after -0, makes that the discrete Laplace law (Canonne, Kamath and Steinke 2020).
+//!
+//! E comes from von Neumann's method, on slots of length 1/m:
+//!
+//! 1. Each slot K = 0, 1, ... in turn is a candidate with probability 1/m. A candidate draws F,
+//!    uniform on (0, 1), and is accepted with probability exp(-F/m). Then E = (K + F)/m.
+//!    A slot that is reached thus ends the search at f with density exp(-f/m)/m, and is passed with
+//!    probability exp(-1/m). So K + F has the density exp(-(k + f)/m)/m, as m·E must.
+//! 2. To decide, make trials j = 1, 2, ... of probability F/(m·j) until one fails. The first j all
+//!    succeed with probability (F/m)ʲ/j!, so an odd one fails first with probability exp(-F/m).
+//! 3. F is (U + ξ)/t, with U uniform on 0..t and ξ on (0, 1). Then G = ⌊(t·K + U)/m⌋, whatever ξ is.
+//!    A trial draws W, uniform on 0..m·j·t. It succeeds if W < U, and with probability ξ if W = U.
+//!    ξ is never drawn: after s such ties, all successes, the next one succeeds with probability
+//!    E ξˢ⁺¹/E ξˢ = (s + 1)/(s + 2).
+//!
+//! Every uniform integer is exactly uniform: rand's are with its feature `unbiased`.
+//!
+//! Fifteen candidates in sixteen fail their first trial on its first byte. So a page is drawn in
+//! lanes, and the few candidates that are left are decided one by one.
+
+use rand::{Rng, RngExt};
+
+use crate::support::simd::{Lanes, lanes};
+
+/// m, the number of slots in a unit of E.
+const SLOTS: u64 = 8;
+/// The first trial's W is ⌊(t·byte + a uniform number below t)/`BYTE_PARTS`⌋.
+const BYTE_PARTS: u64 = 256 / SLOTS;
+
+/// Integers k with probabilities proportional to exp(-|k|/scale).
+pub(super) fn sample<const L: usize>(rng: &mut impl Rng, scale: u64) -> Lanes<L> {
+    const { assert!(L <= 64) };
+    let scale = u32::try_from(scale).expect("the limits on ε and d keep a scale below 2³¹");
+    let (places, signs) = (places::<L>(rng, scale), rng.next_u64());
+    let mut noise = Lanes::ZERO;
+    for i in 0..L {
+        let (size, sign) = ((places[i] / SLOTS) as i64 as f64, signs >> i << 63);
+        let bits = size.to_bits() | sign;
+        let is_minus_zero = bits == (-0f64).to_bits();
+        noise[i] =
+            if is_minus_zero { sample::<1>(rng, scale.into())[0] } else { f64::from_bits(bits) };
+    }
+    noise
+}
+
+/// The t·K + U of each lane's accepted candidate.
+fn places<const L: usize>(rng: &mut impl Rng, scale: u32) -> Lanes<L, u64> {
+    let (slots, offsets) = (first_candidates::<L>(rng), uniforms::<L>(rng, scale));
+    let (scale_64, mut bytes) = (u64::from(scale), [0u8; L]);
+    rng.fill(&mut bytes[..]);
+    let (mut places, mut undecided) = (Lanes([0; L]), 0u64);
+    for i in (0..L).rev() {
+        places[i] = scale_64 * slots[i] + offsets[i];
+        let least_draw = scale_64 * u64::from(bytes[i]) / BYTE_PARTS;
+        undecided = 2 * undecided + u64::from(least_draw <= offsets[i]);
+    }
+    while undecided != 0 {
+        let i = undecided.trailing_zeros() as usize;
+        undecided &= undecided - 1;
+        if !accepts(rng, scale_64, offsets[i], bytes[i]) {
+            // The search starts afresh from the next slot.
+            places[i] = scale_64 * (slots[i] + 1) + self::places::<1>(rng, scale)[0];
+        }
+    }
+    places
+}
+
+/// For each lane, the number of slots before its first candidate. The lanes take their slots in
+/// turn from one row of bits, each of which is set with probability 1/m.
+fn first_candidates<const L: usize>(rng: &mut impl Rng) -> Lanes<L, u64> {
+    let (mut gaps, mut found) = (Lanes([0; L]), 0);
+    let (mut first_in_word, mut first_unused) = (0, 0);
+    loop {
+        let mut bits = (0..SLOTS.ilog2()).fold(u64::MAX, |bits, _| bits & rng.next_u64());
+        while bits != 0 {
+            let slot = first_in_word + u64::from(bits.trailing_zeros());
+            bits &= bits - 1;
+            gaps[found] = slot - first_unused;
+            first_unused = slot + 1;
+            found += 1;
+            if found == L {
+                return gaps;
+            }
+        }
+        first_in_word += 64;
+    }
+}
+
+/// Numbers that are uniform on 0..count. Without the words whose product has a low half under
+/// 2³² mod count, each high half comes from equally many words (Lemire 2019).
+fn uniforms<const L: usize>(rng: &mut impl Rng, count: u32) -> Lanes<L, u64> {
+    let (mut words, surplus) = ([0u32; L], count.wrapping_neg() % count);
+    rng.fill(&mut words[..]);
+    lanes!(|i| {
+        let mut word = words[i];
+        while word.wrapping_mul(count) < surplus {
+            word = rng.next_u32();
+        }
+        (u64::from(word) * u64::from(count)) >> 32
+    })
+}
+
+/// Steps 2 and 3, for the candidate with U = `offset`.
+fn accepts(rng: &mut impl Rng, scale: u64, offset: u64, byte: u8) -> bool {
+    let mut draw = (scale * u64::from(byte) + rng.random_range(0..scale)) / BYTE_PARTS;
+    let (mut trial, mut ties) = (1, 0u64);
+    while draw < offset || (draw == offset && rng.random_range(0..ties + 2) > 0) {
+        ties += u64::from(draw == offset);
+        trial += 1;
+        draw = rng.random_range(0..SLOTS * trial * scale);
+    }
+    trial % 2 == 1
+}
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+    use super::*;
+    use crate::support::{Seed, limits};
+
+    /// Pearson's test, with a false-alarm rate of 1e-7.
+    fn assert_fits(counts: &[f64], probabilities: &[f64], what: &str) {
+        let total: f64 = counts.iter().sum();
+        let term = |(count, p): (&f64, &f64)| (count - total * p).powi(2) / (total * p);
+        let statistic = counts.iter().zip(probabilities).map(term).sum();
+        let p_value = ChiSquared::new(counts.len() as f64 - 1.0).unwrap().sf(statistic);
+        assert!(p_value > 1e-7, "{what}: {statistic} on {} cells", counts.len());
+    }
+
+    /// The cells are single values at small scales, where ties are common, and otherwise a third
+    /// of a slot. The last scale is the largest that a mechanism can have.
+    #[test]
+    fn the_noise_has_its_law_out_to_eight_scales() {
+        let largest = 2_000_000 * limits::COORDINATES as u64 + 1;
+        for scale in [1, 2, 3, 40, 12_345_678, largest] {
+            let (width, rng) = ((scale / 24).max(1), &mut Seed::from(scale).rng());
+            let side = (8 * scale / width) as i64;
+            let decay = |k: i64| (-k as f64 / scale as f64).exp();
+            let at_least = |k: i64| match k {
+                1.. => decay(k) / (1.0 + decay(1)),
+                _ => 1.0 - decay(1 - k) / (1.0 + decay(1)),
+            };
+            let inner = (1 - side..=side).map(|cell| at_least(cell * width as i64));
+            let tails: Vec<f64> = [1.0].into_iter().chain(inner).chain([0.0]).collect();
+            let probabilities: Vec<f64> = tails.windows(2).map(|two| two[0] - two[1]).collect();
+            let mut counts = vec![0.0; probabilities.len()];
+            for _ in 0..60_000 {
+                for &k in sample::<64>(rng, scale).iter().chain(&*sample::<1>(rng, scale)) {
+                    let cell = (k as i64).div_euclid(width as i64).clamp(-side, side);
+                    counts[(cell + side) as usize] += 1.0;
+                }
+            }
+            assert_fits(&counts, &probabilities, &format!("scale {scale}"));
+        }
+    }
+
+    /// The low bits are where a sampler in floats would leak.
+    #[test]
+    fn low_bits_and_neighbours_are_uniform_and_independent() {
+        let (rng, scale) = (&mut Seed::from(0).rng(), 12_345_678);
+        let (mut low, mut pairs) = ([0.0; 1024], [0.0; 64]);
+        let octile = |k: f64| (8.0 * (-k.abs() / scale as f64).exp()) as usize % 8;
+        for _ in 0..20_000 {
+            for &[k, next] in sample::<64>(rng, scale).as_chunks().0 {
+                low[(k as i64).rem_euclid(1024) as usize] += 1.0;
+                pairs[8 * octile(k) + octile(next)] += 1.0;
+            }
+        }
+        assert_fits(&low, &[1.0 / 1024.0; 1024], "low bits");
+        assert_fits(&pairs, &[1.0 / 64.0; 64], "neighbours");
+    }
+
+    /// At a scale of 1 every trial that succeeds is a tie.
+    #[test]
+    fn a_candidate_is_accepted_with_the_mean_of_its_chance() {
+        let rng = &mut Seed::from(0).rng();
+        for (scale, offset) in [(1, 0), (2, 1), (1000, 999)] {
+            let mut counts = [0.0; 2];
+            for byte in (0..=255).cycle().take(1 << 22) {
+                counts[usize::from(accepts(rng, scale, offset, byte))] += 1.0;
+            }
+            let rate = 1.0 / (SLOTS * scale) as f64;
+            let chance = (-rate * offset as f64).exp() * -(-rate).exp_m1() / rate;
+            assert_fits(&counts, &[1.0 - chance, chance], &format!("scale {scale}"));
+        }
+    }
+}
