@@ -84,6 +84,10 @@ class Client(Checkpointed):
                 f"query must be a Query or a Round, got {type(query).__name__}: read JSON with "
                 "Query.from_json or Round.from_json"
             )
+        if isinstance(query, Round) and query._message.has_public_covariates:
+            raise ValueError(
+                "a device never sees a round with public covariates: give it round.at(x)"
+            )
         record = _record.read(query._message.model, x, y)
         seed = _checks.seed(rng)
         if isinstance(query, Round):

@@ -1,8 +1,10 @@
 """A round of public questions, the same for everyone."""
 
 from .. import _core
+from .._input import _data
 from .._models._catalogue import from_spec
 from .._models._model import Model
+from . import _public
 from ._messages import Message, check_columns
 
 
@@ -19,14 +21,15 @@ class Round(Message):
     True
     """
 
-    __slots__ = ()
+    __slots__ = ("_model",)
 
     _message: _core.Round
+    _model: Model
 
     @staticmethod
     def _parse(text: str) -> _core.Round:
         round = _core.Round.from_json(text)
-        check_columns("round", round.model)
+        check_columns("round", round.model, **_options(round))
         return round
 
     @property
@@ -37,7 +40,9 @@ class Round(Message):
     @property
     def model(self) -> Model:
         """What is asked about."""
-        return from_spec(self._message.model)
+        if not hasattr(self, "_model"):
+            self._model = from_spec(self._message.model, **_options(self._message))
+        return self._model
 
     @property
     def epsilon(self) -> float:
@@ -49,9 +54,22 @@ class Round(Message):
         """The name of the mechanism. The client works out its noise from `epsilon` alone."""
         return self._message.mechanism
 
+    def at(self, x: object) -> "Round":
+        """The round for the device of a person whose covariates `x` are public.
+
+        It asks about the outcome alone, and holds no covariate. Count the report with
+        ``tally.add(report, x)``, in a tally of this round and with the same `x`.
+        """
+        row = _data.read_row(_public.public_regression(self.model), x)
+        return Round._from_core(self._message.at(row))
+
     def __hash__(self) -> int:
         return hash(self.id)
 
     def __repr__(self) -> str:
         count = self._message.questions
         return f"<Round {self.id!r}: {count} questions on {self.model!r}, epsilon={self.epsilon:g}>"
+
+
+def _options(round: _core.Round) -> dict[str, bool]:
+    return {"public_covariates": True} if round.has_public_covariates else {}

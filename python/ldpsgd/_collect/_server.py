@@ -11,6 +11,7 @@ from .._settings import ServerOptions, estimation_settings
 from .._support import _checks
 from .._support._checkpoint import Checkpointed
 from .._support._keywords import spell_out
+from . import _public
 from ._messages import Query, Report, check_report
 from ._round import Round
 from ._tally import Tally
@@ -45,6 +46,7 @@ class Server(Checkpointed):
 
     _core_type = _core.Server
     _state: _core.Server
+    _model: Model
 
     @spell_out
     def __init__(
@@ -62,6 +64,12 @@ class Server(Checkpointed):
             )
         settings = estimation_settings(model, epsilon=epsilon, **options)
         self._adopt(_core.Server(settings, _checks.integer("max_pending", max_pending)))
+        # One that was to take its columns from the data must still refuse those that it lacks.
+        self._model = model
+
+    def _adopt(self, state: _core.Server) -> None:
+        super()._adopt(state)
+        self._model = from_settings(state.settings)
 
     @property
     def model(self) -> Model:
@@ -73,9 +81,16 @@ class Server(Checkpointed):
         """The number of reports accepted."""
         return self._state.nobs
 
-    def query(self) -> Query:
-        """A query for one person, under a new ticket."""
-        return Query._from_core(self._state.query())
+    def query(self, x: object = None) -> Query:
+        """A query for one person, under a new ticket.
+
+        Parameters
+        ----------
+        x : sequence or mapping, optional
+            With ``public_covariates=True``, this person's covariates. The query is then about the
+            outcome alone, and holds no covariate.
+        """
+        return Query._from_core(self._state.query(_public.read(self._model, x)))
 
     def open_round(self, *, people: int) -> Round:
         """Plan a round from all that has come back so far. It is public, and the same for everyone.
@@ -86,7 +101,10 @@ class Server(Checkpointed):
             About how many will answer it. Its questions are designed for that number, and any
             number may answer.
         """
-        return Round._from_core(self._state.open_round(_checks.integer("people", people)))
+        round = Round._from_core(self._state.open_round(_checks.integer("people", people)))
+        if round._message.has_public_covariates:
+            round._model = self._model
+        return round
 
     def update(self, report: Report | Tally) -> None:
         """Count a report, or the tally of any round that this server has opened.

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._input import _data
+from . import _public
 from ._messages import Report, check_report, json_text
 from ._round import Round
 
@@ -63,8 +64,8 @@ class Tally:
         """The number of reports."""
         return self._state.nobs
 
-    def add(self, report: Report) -> None:
-        """Count a report.
+    def add(self, report: Report, x: object = None) -> None:
+        """Count a report. `x` is the person's covariates, if they are public.
 
         Raises
         ------
@@ -72,9 +73,9 @@ class Tally:
             If it answers another round, or the mechanism could not have produced its values.
             Nothing is then changed.
         """
-        self._state.add(check_report(report))
+        self._state.add(check_report(report), _public.read(self._round.model, x))
 
-    def add_arrays(self, questions: ArrayLike, values: ArrayLike) -> None:
+    def add_arrays(self, questions: ArrayLike, values: ArrayLike, X: object = None) -> None:
         """Count many reports to this round, all or none.
 
         Parameters
@@ -83,13 +84,18 @@ class Tally:
             Each report's `question`.
         values : array of shape (n, d), or (n,) if d is 1
             Each report's `values`.
+        X : array or data frame, optional
+            With public covariates, those of each report's person.
         """
         asked, _ = _data.read_numbers("questions", questions)
         if len(asked) != 1:
             raise ValueError(f"questions must have shape (n,), got {len(asked)} columns")
         columns, _ = _data.read_numbers("values", values)
-        if len(asked[0]) or len(columns[0]):
-            self._state.add_arrays(asked[0], columns)
+        covariates = None
+        if X is not None:
+            covariates, _ = _data.read_covariates(_public.public_regression(self._round.model), X)
+        if len(asked[0]) or any(map(len, columns)):
+            self._state.add_arrays(asked[0], columns, covariates)
 
     def __add__(self, other: "Tally") -> Self:
         if not isinstance(other, Tally):

@@ -32,8 +32,8 @@ impl Server {
         wait_for(py, &self.0).people()
     }
 
-    fn query(&self, py: Python<'_>) -> PyResult<Query> {
-        wait_for(py, &self.0).query().map(Query).or_raise()
+    fn query(&self, py: Python<'_>, covariates: Option<Vec<f64>>) -> PyResult<Query> {
+        wait_for(py, &self.0).query_at(covariates.as_deref()).map(Query).or_raise()
     }
 
     fn update(&self, py: Python<'_>, report: &Report) -> PyResult<()> {

@@ -39,6 +39,15 @@ impl Round {
         self.0.questions()
     }
 
+    #[getter]
+    fn has_public_covariates(&self) -> bool {
+        self.0.has_public_covariates()
+    }
+
+    fn at(&self, covariates: Vec<f64>) -> PyResult<Self> {
+        self.0.at(&covariates).map(Self).or_raise()
+    }
+
     fn to_json(&self) -> String {
         self.0.to_json()
     }
@@ -76,21 +85,25 @@ impl Tally {
         wait_for(py, &self.0).people()
     }
 
-    fn add(&self, py: Python<'_>, report: &Report) -> PyResult<()> {
-        wait_for(py, &self.0).add(&report.0).or_raise()
+    fn add(&self, py: Python<'_>, report: &Report, covariates: Option<Vec<f64>>) -> PyResult<()> {
+        wait_for(py, &self.0).add(&report.0, covariates.as_deref()).or_raise()
     }
 
     fn add_arrays<'py>(
         &self,
         py: Python<'py>,
         questions: PyReadonlyArray1<'py, f64>,
-        mut values: Arrays<'py>,
+        values: Arrays<'py>,
+        covariates: Option<Arrays<'py>>,
     ) -> PyResult<()> {
-        values.push(questions);
+        let (dim, is_public) = (values.len(), covariates.is_some());
+        let all: Arrays =
+            [questions].into_iter().chain(values).chain(covariates.into_iter().flatten()).collect();
         let mut more = ldpsgd::Tally::new(wait_for(py, &self.0).round());
-        with_columns(&values, |columns| {
-            let (values, questions) = columns.split_at(columns.len() - 1);
-            watch(py, None, |progress| more.add_columns(questions[0], values, progress))
+        with_columns(&all, |columns| {
+            let (values, covariates) = columns[1..].split_at(dim);
+            let covariates = is_public.then_some(covariates);
+            watch(py, None, |progress| more.add_columns(columns[0], values, covariates, progress))
         })?;
         // They are adopted only if no signal came, so interrupted arrays never count.
         py.check_signals()?;

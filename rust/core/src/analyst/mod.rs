@@ -22,7 +22,7 @@ pub(crate) use plan::{Plan, chain_of, steps_of};
 pub use released::{Interval, Method, Settings};
 pub use spec::Spec;
 
-use crate::protocol::{Question, Report};
+use crate::protocol::{Question, Report, Round};
 use crate::support::simd::Lanes;
 use crate::support::{Progress, Result};
 
@@ -114,6 +114,48 @@ impl Analyst {
             (Chain::Adaptive(collection), None) => collection.history.forgotten += 1,
         }
         Ok(())
+    }
+
+    /// [`Self::take`] for a person whose covariates are public.
+    pub fn take_public(
+        &mut self,
+        slot: Slot,
+        report: &Report<1>,
+        covariates: &[f64],
+    ) -> Result<()> {
+        if let (Chain::Adaptive(collection), Some(index)) =
+            (&mut self.chains[slot.chain], slot.round)
+        {
+            let is_open = index == collection.latest();
+            let round = if is_open {
+                collection.round.clone()
+            } else {
+                Arc::new(collection.rule.round(&self.plan, index))
+            };
+            if let Some(row) = round.row(Some(covariates))? {
+                row.add_to(collection.tally_mut(index), slot.question, report);
+            }
+            if is_open {
+                collection.advance_if_full(&self.plan);
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of a chain's open round, under a self-tuning rule.
+    pub fn open_round(&self, chain: usize) -> Option<usize> {
+        match &self.chains[chain] {
+            Chain::Adaptive(collection) => Some(collection.latest()),
+            Chain::Paper(_) => None,
+        }
+    }
+
+    /// That round.
+    pub fn round(&self, chain: usize) -> Option<&Round> {
+        match &self.chains[chain] {
+            Chain::Adaptive(collection) => Some(&collection.round),
+            Chain::Paper(_) => None,
+        }
     }
 
     /// Whether a question can have been asked in this slot.

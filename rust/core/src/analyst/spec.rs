@@ -129,7 +129,12 @@ impl Spec {
             !self.robust || self.step.is_none(),
             "robust=True learns its clipping from rounds of reports, so it needs step='auto'"
         );
-        ensure!(!self.public_covariates, "public_covariates is not available yet");
+        ensure!(
+            !self.public_covariates
+                || (self.step, self.batch_size, self.privacy) == (None, 1, Privacy::Local),
+            "public_covariates=True asks each person their own question, so it needs step='auto', \
+             batch_size=1 and privacy='local'"
+        );
         Ok(())
     }
 }

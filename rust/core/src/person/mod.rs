@@ -5,6 +5,7 @@ mod client;
 mod clipped;
 pub(crate) mod gradient;
 mod noise;
+mod outcome;
 mod respondents;
 
 pub use array::ArrayMechanism;

@@ -11,6 +11,8 @@ mod deal;
 mod decoder;
 mod mechanism;
 pub(crate) mod messages;
+pub(crate) mod public;
+mod public_row;
 mod round;
 mod tally;
 
@@ -19,5 +21,5 @@ pub(crate) use decoder::Decoder;
 pub(crate) use mechanism::Batch;
 pub use mechanism::{Epsilon, Mechanism, MechanismKind, MechanismSpec, Point, Privacy, Report};
 pub(crate) use round::{Ask, Question, Round};
-pub(crate) use tally::Hands;
 pub use tally::Tally;
+pub(crate) use tally::{Context, Hands, Moment, Strips};

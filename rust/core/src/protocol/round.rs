@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::deal::Deal;
+use super::public::Public;
 use super::{Clipping, Mechanism};
 use crate::model::Model;
 use crate::support::random::Draw;
@@ -31,7 +32,7 @@ impl Question<'_> {
 pub(crate) struct Ask {
     /// How many of the round's people it is for: at least 1.
     pub share: u64,
-    /// In the data's units.
+    /// In the data's units. With public covariates it is the one offset of [`Public`].
     pub theta: Vec<f64>,
     /// Which of the round's models it asks about. Under `bins` it asks about all.
     pub level: usize,
@@ -56,6 +57,8 @@ pub(crate) struct Round {
     pub models: Arc<[Model]>,
     pub mechanism: Arc<Mechanism>,
     pub clipping: Option<Clipping>,
+    /// With public covariates, what turns each question into one about the outcome alone.
+    pub public: Option<Arc<Public>>,
     asks: Vec<Ask>,
     /// The running sums of the shares.
     ends: Vec<u64>,
@@ -71,11 +74,15 @@ impl Round {
         };
         let ends: Vec<u64> = asks.iter().scan(0, running_sum).collect();
         let deal = Deal::new(ends[asks.len() - 1], asks.len() as u64);
-        Self { models, mechanism, clipping: None, asks, ends, deal }
+        Self { models, mechanism, clipping: None, public: None, asks, ends, deal }
     }
 
     pub fn with_clipping(self, clipping: Option<Clipping>) -> Self {
         Self { clipping, ..self }
+    }
+
+    pub fn with_public(self, public: Option<Arc<Public>>) -> Self {
+        Self { public, ..self }
     }
 
     pub fn asks(&self) -> &[Ask] {

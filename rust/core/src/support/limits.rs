@@ -9,6 +9,8 @@ pub const PARAMETERS: usize = 256;
 pub const COORDINATES: usize = 1000;
 /// The size of a bound, a start or a step, whose squares must not overflow.
 pub const MAGNITUDE: f64 = 1e100;
+/// The size of a public covariate, which is not clipped.
+pub const PUBLIC_COVARIATE: f64 = 1e30;
 /// People in one run.
 pub const PEOPLE: u64 = 1_000_000_000_000;
 /// People in one mini-batch.

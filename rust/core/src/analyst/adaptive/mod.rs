@@ -2,12 +2,14 @@
 //! advance.
 
 pub(crate) mod newton;
+pub(crate) mod public;
 pub(crate) mod thresholds;
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
 use newton::Newton;
+use public::PublicRule;
 use thresholds::Thresholds;
 
 use super::{Estimate, Plan, TracePoint};
@@ -73,11 +75,15 @@ pub(crate) trait StepRule {
 pub(crate) enum Rule {
     Newton(Newton),
     Thresholds(Thresholds),
+    Public(PublicRule),
 }
 
 impl Rule {
     /// The default rules for a plan. Each has its own share of the people.
     pub fn choose(plan: &Plan) -> Vec<Self> {
+        if plan.spec.public_covariates {
+            return vec![Self::Public(PublicRule::default())];
+        }
         match Thresholds::new(plan) {
             Some(rule) => vec![Self::Thresholds(rule)],
             None => (0..plan.models.len()).map(|k| Self::Newton(Newton::new(plan, k))).collect(),
@@ -92,6 +98,7 @@ impl Deref for Rule {
         match self {
             Self::Newton(rule) => rule,
             Self::Thresholds(rule) => rule,
+            Self::Public(rule) => rule,
         }
     }
 }
@@ -101,6 +108,7 @@ impl DerefMut for Rule {
         match self {
             Self::Newton(rule) => rule,
             Self::Thresholds(rule) => rule,
+            Self::Public(rule) => rule,
         }
     }
 }

@@ -1,9 +1,11 @@
 //! One pass over some people: each record becomes a report, and only the report goes on.
 
+mod public;
 mod rounds;
 
 use std::ops::Range;
 
+use public::PublicTable;
 use rounds::Table;
 
 use super::custom;
@@ -74,6 +76,7 @@ impl Pass {
         let mut page = Respondents::<PAGE>::new(plan.width(), plan.draws.len(), plan.dim());
         let mut person = Respondents::<1>::new(plan.width(), plan.draws.len(), plan.dim());
         let mut table = Table::new();
+        let mut public = plan.spec.public_covariates.then(|| PublicTable::new(plan, &mut page));
         let mut both =
             (plan.spec.step.is_some() && BothReports::suits(plan)).then(|| BothReports::new(plan));
         let (end, mut reported) = (self.people + count, self.people);
@@ -84,7 +87,10 @@ impl Pass {
             noise.fill(&plan.draws, &mut page.draws);
             match (&mut self.analyst.chains[..], &mut both) {
                 ([Chain::Adaptive(collection)], _) if plan.spec.batch_size == 1 && !is_custom => {
-                    table.take(collection, plan, &mut page, people.clone());
+                    match &mut public {
+                        Some(table) => table.take(collection, plan, &mut page, people.clone())?,
+                        None => table.take(collection, plan, &mut page, people.clone()),
+                    }
                 }
                 ([Chain::Paper(path)], Some(both)) => {
                     both.take(path, plan, &mut page, people.len() as u64)

@@ -12,7 +12,7 @@ use super::{Fit, serde_as_checkpoint};
 use crate::analyst::adaptive::Demand;
 use crate::analyst::{Analyst, Chain, Plan, Settings, Spec, chain_of};
 use crate::protocol::messages::{Answer, Query, RoundTally};
-use crate::protocol::{Privacy, Report};
+use crate::protocol::{MechanismSpec, Privacy, Report};
 use crate::storage::{Saved, v2};
 use crate::support::{Progress, Result, ensure};
 
@@ -67,20 +67,57 @@ impl Server {
 
     /// The query for the next person.
     pub fn query(&mut self) -> Result<Query> {
+        self.query_at(None)
+    }
+
+    /// The query for the next person, given their covariates if those are public. A category is
+    /// the index of its level. The query is about the outcome alone.
+    pub fn query_at(&mut self, covariates: Option<&[f64]>) -> Result<Query> {
         let ticket = self.tickets.next()?;
         let chain = chain_of(ticket.serial, self.analyst.chains.len());
-        if self.is_published(chain) {
-            Self::advance(&mut self.analyst, chain);
+        match self.analyst.round(chain) {
+            Some(round) => drop(round.row(covariates)?),
+            None => {
+                ensure!(covariates.is_none(), "x is only for a model with public_covariates=True");
+            }
         }
+        self.make_fresh(chain);
         let mut theta = Vec::new();
         let slot = self.analyst.ask(ticket.serial, &mut theta);
         ensure!(
             theta.iter().all(|value| value.is_finite()),
             "the iterates diverged: use a smaller c, or step='auto'"
         );
-        let question = self.analyst.question(slot, &theta);
-        self.tickets.issue(ticket, Asked { slot, uses_bins: question.mechanism.is_bins() });
-        Ok(Query::new(ticket, &question))
+        let query = match self
+            .analyst
+            .round(chain)
+            .map(|round| round.row(covariates))
+            .transpose()?
+            .flatten()
+        {
+            Some(row) => Query::new(ticket, &row.round([slot.question].into_iter())?.question(0)),
+            None => Query::new(ticket, &self.analyst.question(slot, &theta)),
+        };
+        let uses_bins = query.mechanism_spec() == MechanismSpec::Bins;
+        let covariates = covariates.unwrap_or_default().to_vec();
+        self.tickets.issue(ticket, Asked { slot, uses_bins, covariates });
+        Ok(query)
+    }
+
+    /// Open a round for tickets if the chain's open one is published, or if reports are slow: it
+    /// has been dealt in full while they are still out, or many have come since it was planned.
+    /// The new round is then designed for as many people as are asked before one answers.
+    fn make_fresh(&mut self, chain: usize) {
+        let (is_published, chains) = (self.is_published(chain), self.analyst.chains.len() as u64);
+        let Chain::Adaptive(collection) = &mut self.analyst.chains[chain] else { return };
+        let (size, late) = (collection.round.size(), self.tickets.late / chains);
+        let in_flight = self.tickets.in_flight() / chains;
+        let is_slow = (collection.dealt >= size && 2 * in_flight >= size) || 2 * late >= size;
+        if is_published || is_slow {
+            let people = is_slow.then(|| in_flight.max(late).max(size));
+            collection.advance(&self.analyst.plan, Demand { people, ..collection.demand });
+            self.tickets.late = 0;
+        }
     }
 
     fn advance(analyst: &mut Analyst, chain: usize) {
@@ -92,15 +129,28 @@ impl Server {
     /// Take a report to a query, or a single one to a round. One that is refused changes nothing.
     pub fn update(&mut self, answer: &Answer) -> Result<()> {
         if let Some((round, _)) = answer.place() {
+            ensure!(
+                !self.spec().public_covariates,
+                "with public covariates a report to a round goes through a Tally: tally.add(report, x)"
+            );
             return self.update_tally(&RoundTally::of_one(self.round(round)?, answer)?);
         }
-        let (Asked { slot, uses_bins }, plan) =
-            (self.tickets.look_up(answer.ticket)?, &self.analyst.plan);
-        let mechanism = plan.bins.as_ref().filter(|_| uses_bins).unwrap_or(&plan.mechanism);
+        let Asked { slot, uses_bins, covariates } = self.tickets.look_up(answer.ticket)?;
+        let (plan, round_before) = (&self.analyst.plan, self.analyst.open_round(slot.chain));
+        let mechanism = plan.bins.as_ref().filter(|_| *uses_bins).unwrap_or(&plan.mechanism);
         let mut report = Report::blank(0);
         mechanism.read(&answer.values, &mut report)?;
+        match plan.spec.public_covariates {
+            true => self.analyst.take_public(*slot, &report, covariates)?,
+            false => self.analyst.take(*slot, &report)?,
+        }
+        let round_now = self.analyst.open_round(slot.chain);
+        self.tickets.late = match (round_now == round_before, slot.round == round_before) {
+            (false, _) => 0,
+            (true, is_prompt) => self.tickets.late + u64::from(!is_prompt),
+        };
         self.tickets.close(answer.ticket);
-        self.analyst.take(slot, &report)
+        Ok(())
     }
 
     /// The estimates so far.
@@ -119,6 +169,7 @@ impl Server {
             analyst: v2::Analyst::of(&self.analyst),
             max_pending: self.tickets.max_pending,
             issued: self.tickets.issued,
+            late: self.tickets.late,
             pending: self.tickets.saved(),
             published: self.published.iter().map(Published::saved).collect(),
         };
@@ -132,8 +183,12 @@ impl Server {
 
     fn restore(saved: v2::Server) -> Result<Self> {
         let analyst = saved.analyst.restore()?;
-        let tickets =
-            Tickets::new(saved.max_pending)?.resume(saved.issued, saved.pending, &analyst)?;
+        let tickets = Tickets::new(saved.max_pending)?.resume(
+            saved.issued,
+            saved.late,
+            saved.pending,
+            &analyst,
+        )?;
         let published = saved.published.into_iter().map(|each| Published::restore(each, &analyst));
         let published = published.collect::<Result<_>>()?;
         Ok(Self { published, ..Self::checked(analyst, tickets)? })

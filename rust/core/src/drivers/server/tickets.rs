@@ -9,16 +9,22 @@ use crate::support::random::entropy;
 use crate::support::{Result, invalid, limits};
 
 /// What a server must remember of a query in order to count its report.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Asked {
     pub slot: Slot,
     pub uses_bins: bool,
+    /// Empty unless they are public.
+    pub covariates: Vec<f64>,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Tickets {
     pub max_pending: u64,
     pub issued: u64,
+    /// The reports to earlier rounds that have come since the open one was planned.
+    pub late: u64,
+    /// One more than the largest serial number that was answered.
+    answered_up_to: u64,
     /// The secret and the question of each unanswered query, by serial number.
     pending: BTreeMap<u64, (u64, Asked)>,
 }
@@ -27,7 +33,7 @@ impl Tickets {
     /// Past `max_pending` unanswered queries, the oldest expires.
     pub fn new(max_pending: u64) -> Result<Self> {
         limits::check_count("max_pending", max_pending, 1, limits::PENDING)?;
-        Ok(Self { max_pending, issued: 0, pending: BTreeMap::new() })
+        Ok(Self { max_pending, issued: 0, late: 0, answered_up_to: 0, pending: BTreeMap::new() })
     }
 
     /// The next ticket. It counts only once it is issued.
@@ -45,9 +51,9 @@ impl Tickets {
         }
     }
 
-    pub fn look_up(&self, ticket: Ticket) -> Result<Asked> {
+    pub fn look_up(&self, ticket: Ticket) -> Result<&Asked> {
         match self.pending.get(&ticket.serial) {
-            Some(&(secret, asked)) if secret == ticket.secret => Ok(asked),
+            Some((secret, asked)) if *secret == ticket.secret => Ok(asked),
             None if ticket.serial < self.issued => Err(invalid!(
                 "ticket {ticket} is not open: it was already answered, has expired or is unknown"
             )),
@@ -55,26 +61,46 @@ impl Tickets {
         }
     }
 
+    /// The queries that went out after the newest one that was answered.
+    pub fn in_flight(&self) -> u64 {
+        self.issued - self.answered_up_to
+    }
+
     pub fn close(&mut self, ticket: Ticket) {
+        self.answered_up_to = self.answered_up_to.max(ticket.serial + 1);
         self.pending.remove(&ticket.serial);
     }
 
     pub fn saved(&self) -> Vec<v2::Pending> {
-        let saved = |(&serial, &(secret, Asked { slot, uses_bins })): (&u64, &(u64, Asked))| {
-            v2::Pending(serial, secret, slot.into(), uses_bins)
+        let saved = |(&serial, (secret, asked)): (&u64, &(u64, Asked))| {
+            v2::Pending(
+                serial,
+                *secret,
+                asked.slot.into(),
+                asked.uses_bins,
+                asked.covariates.clone(),
+            )
         };
         self.pending.iter().map(saved).collect()
     }
 
     /// Go on from a checkpoint.
-    pub fn resume(self, issued: u64, pending: Vec<v2::Pending>, analyst: &Analyst) -> Result<Self> {
-        let restore = |v2::Pending(serial, secret, slot, uses_bins)| {
-            let asked = Asked { slot: slot.into(), uses_bins };
+    pub fn resume(
+        self,
+        issued: u64,
+        late: u64,
+        pending: Vec<v2::Pending>,
+        analyst: &Analyst,
+    ) -> Result<Self> {
+        let restore = |v2::Pending(serial, secret, slot, uses_bins, covariates)| {
+            let asked = Asked { slot: slot.into(), uses_bins, covariates };
             (serial < issued && analyst.has_asked(asked.slot)).then_some((serial, (secret, asked)))
         };
-        let pending = pending.into_iter().map(restore).collect::<Option<_>>();
-        let pending = pending.filter(|_| issued <= limits::PEOPLE);
+        let pending = pending.into_iter().map(restore).collect::<Option<BTreeMap<_, _>>>();
+        let pending = pending.filter(|_| issued.max(late) <= limits::PEOPLE);
         let pending = pending.ok_or_else(|| damaged("it holds a ticket that was never issued"))?;
-        Ok(Self { issued, pending, ..self })
+        let unanswered = pending.keys().rev().zip((0..issued).rev()).take_while(|(a, b)| *a == b);
+        let answered_up_to = issued - unanswered.count() as u64;
+        Ok(Self { issued, late, answered_up_to, pending, ..self })
     }
 }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Ticket, json};
 use crate::model::{Access, Bounds, Mean, Model, ModelSpec, Quantile};
+use crate::protocol::public::Public;
 use crate::protocol::{Ask, Clipping, Epsilon, Mechanism, MechanismSpec, Round};
 use crate::support::{Result, ensure, invalid, limits};
 
@@ -30,6 +31,8 @@ pub(crate) struct RoundForm {
     mechanism: MechanismSpec,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     clipping: Option<Clipping>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    public: Option<Public>,
     questions: Vec<QuestionForm>,
 }
 
@@ -69,6 +72,7 @@ impl PublicRound {
             epsilon: round.mechanism.epsilon(),
             mechanism: round.mechanism.name(),
             clipping: round.clipping.clone(),
+            public: round.public.as_deref().cloned(),
             questions: round.asks().iter().map(question).collect(),
         })
     }
@@ -106,7 +110,25 @@ impl PublicRound {
 
     /// The questions, if a device may answer them.
     pub(crate) fn for_device(&self) -> Result<&Round> {
+        ensure!(
+            !self.has_public_covariates(),
+            "a device never sees a round with public covariates: give it round.at(x)"
+        );
         Ok(&self.round)
+    }
+
+    /// Whether it is a regression's whose covariates the analyst knows.
+    pub fn has_public_covariates(&self) -> bool {
+        self.round.public.is_some()
+    }
+
+    /// The round for the device of a person with these public covariates. It asks about one
+    /// variable, and holds no covariate.
+    pub fn at(&self, covariates: &[f64]) -> Result<Self> {
+        match self.round.row(Some(covariates))? {
+            Some(row) => Self::publish(self.id(), &row.round(0..self.questions())?),
+            None => Ok(self.clone()),
+        }
     }
 
     /// The message to publish.
@@ -131,8 +153,23 @@ impl RoundForm {
         ensure!(self.version == 2, "there are no rounds in version {}", self.version);
         let (count, most) = (self.questions.len() as u64, limits::QUESTIONS as u64);
         limits::check_count("the number of questions", count, 1, most)?;
-        let mut models = checked_models(&self.model, self.clipping.as_ref())?;
-        let mechanism = checked_mechanism(self.mechanism, self.epsilon, &models)?;
+        let (mut models, mechanism) = match &self.public {
+            None => {
+                let models = checked_models(&self.model, self.clipping.as_ref())?;
+                let mechanism = checked_mechanism(self.mechanism, self.epsilon, &models)?;
+                (models, mechanism)
+            }
+            Some(public) => {
+                let models = self.model.models(Access::Public)?;
+                public.check(&models[0])?;
+                ensure!(
+                    self.clipping.is_none()
+                        && !matches!(self.mechanism, MechanismSpec::Auto | MechanismSpec::Bins),
+                    "with public covariates it must name a mechanism for one value, and no clipping"
+                );
+                (models, Mechanism::resolve(self.mechanism, self.epsilon, 1)?)
+            }
+        };
         let (levels, mut asks) = (models.len(), Vec::new());
         for question in &self.questions {
             limits::check_count("a question's share", question.share, 1, LARGEST_SHARE)?;
@@ -157,8 +194,10 @@ impl RoundForm {
             ask.check(&mechanism)?;
             asks.push(ask);
         }
-        Ok(Round::new(models.into(), Arc::new(mechanism), asks)
-            .with_clipping(self.clipping.clone()))
+        let round = Round::new(models.into(), Arc::new(mechanism), asks);
+        Ok(round
+            .with_clipping(self.clipping.clone())
+            .with_public(self.public.clone().map(Arc::new)))
     }
 }
 

@@ -41,7 +41,7 @@ impl RoundTally {
     /// The tally of one report, named after it so that it counts once.
     pub(crate) fn of_one(round: &PublicRound, answer: &Answer) -> Result<Self> {
         let mut tally = Self { parts: [answer.ticket].into(), ..Self::new(round) };
-        tally.add(answer).map(|()| tally)
+        tally.add(answer, None).map(|()| tally)
     }
 
     /// The round whose reports it takes.
@@ -65,7 +65,9 @@ impl RoundTally {
     }
 
     /// Count a report. One that is refused changes nothing.
-    pub fn add(&mut self, answer: &Answer) -> Result<()> {
+    ///
+    /// `covariates` are the person's if they are public, with a category as its level's index.
+    pub fn add(&mut self, answer: &Answer, covariates: Option<&[f64]>) -> Result<()> {
         let (round, question) = answer
             .place()
             .ok_or_else(|| invalid!("the report answers a query: give it to Server.update"))?;
@@ -73,29 +75,46 @@ impl RoundTally {
         ensure!(round == own, "the report answers round {round}, but this is a tally of {own}");
         let mut report = Report::blank(0);
         self.read(question as f64, &answer.values, &mut report)?;
+        let round = self.round.round.clone();
+        let row = round.row(covariates)?;
         self.make_room(1)?;
-        self.sums.add(question, &report);
+        match row {
+            Some(row) => row.add_to(&mut self.sums, question, &report),
+            None => self.sums.add(question, &report),
+        }
         Ok(())
     }
 
     /// Count many reports, all or none: the number of each one's question, and a column for each
-    /// of its values.
+    /// of its values and of the public covariates, if there are any.
     pub fn add_columns(
         &mut self,
         questions: &dyn Column,
         values: &[&dyn Column],
+        covariates: Option<&[&dyn Column]>,
         progress: &Progress,
     ) -> Result<()> {
         const STRETCH: usize = 1024;
         let (count, dim) = (rows::check(values, self.round.round.mechanism.dim())?, values.len());
         let asked = questions.rows();
         ensure!(asked == count, "there are {asked} question(s) for {count} report(s)");
-        let mut sums = Tally::new(&self.round.round);
-        let (mut row, mut report) = (vec![0.0; dim], Report::blank(dim));
+        for rows in covariates.into_iter().flatten().map(|column| column.rows()) {
+            ensure!(rows == count, "there are {rows} row(s) of covariates for {count} report(s)");
+        }
+        let (round, mut report) = (&*self.round.round, Report::blank(dim));
+        let (mut sums, mut row) = (Tally::new(round), vec![0.0; dim]);
         for k in 0..count {
             row.iter_mut().zip(values).for_each(|(value, column)| *value = *column.get(k));
-            let question = self.read(*questions.get(k), &row, &mut report);
-            sums.add(question.map_err(|error| invalid!("row {k}: {error}"))?, &report);
+            let in_row = |error| invalid!("row {k}: {error}");
+            let question = self.read(*questions.get(k), &row, &mut report).map_err(in_row)?;
+            if covariates.is_none() && round.public.is_none() {
+                sums.add(question, &report);
+            } else {
+                let x: Option<Vec<_>> =
+                    covariates.map(|all| all.iter().map(|column| *column.get(k)).collect());
+                let public = round.row(x.as_deref()).map_err(in_row)?;
+                public.iter().for_each(|public| public.add_to(&mut sums, question, &report));
+            }
             if k % STRETCH == 0 {
                 progress.check()?;
             }
@@ -138,7 +157,11 @@ impl RoundTally {
     pub fn merge(&mut self, other: &Self) -> Result<()> {
         let (own, theirs) = (self.round.id(), other.round.id());
         ensure!(own == theirs, "the tally is of another round: {theirs}, not {own}");
-        ensure!(self.round == other.round, "the tally's copy of round {own} has been altered");
+        ensure!(
+            self.round == other.round,
+            "the tally's copy of round {own} has been altered. With public covariates, a tally is of \
+             the round itself, not of round.at(x)"
+        );
         ensure!(
             self.parts.is_disjoint(&other.parts),
             "the tally was already counted, in whole or in part: put new reports in a new Tally"

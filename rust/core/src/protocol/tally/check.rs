@@ -1,6 +1,7 @@
 //! What the sums of honest reports always satisfy.
 
-use super::Tally;
+use super::{Moment, Tally};
+use crate::protocol::public::{Public, Score};
 use crate::protocol::{MechanismSpec, Round};
 use crate::support::linalg::{Matrix, Spectrum, from_triangle};
 use crate::support::{ExactSum, Result, ensure};
@@ -11,6 +12,9 @@ const SLACK: f64 = 1e-9;
 impl Tally<ExactSum> {
     /// Refuse a tally from elsewhere that no reports of the round's mechanism add up to.
     pub(crate) fn check(&self, round: &Round) -> Result<()> {
+        if let Some(public) = &round.public {
+            return self.rounded().check_public(round, public);
+        }
         let is_whole = |sum: &ExactSum| sum.terms().iter().all(|term| term.fract() == 0.0);
         ensure!(
             round.mechanism.name() == MechanismSpec::None
@@ -24,6 +28,42 @@ impl Tally<ExactSum> {
 }
 
 impl Tally {
+    /// The covariates could be anything, so this checks what holds for all.
+    fn check_public(&self, round: &Round, public: &Public) -> Result<()> {
+        let largest = match public.score {
+            Score::Search {} | Score::Side { .. } => {
+                round.mechanism.unit() * round.mechanism.limit() + 1.0
+            }
+            Score::Clipped { clip } => {
+                2.0 * clip * (round.mechanism.unit() * round.mechanism.limit() + 1.0)
+            }
+            Score::Whole {} => f64::MAX,
+        };
+        let mut scores = self.sums.iter().step_by(public.dim()).zip(&self.counts);
+        let sampled = self.counts.iter().zip(&self.keeps_squares).filter(|(_, keeps)| **keeps);
+        let measured =
+            if public.precision.is_empty() { 0 } else { sampled.map(|(count, _)| count).sum() };
+        let is_covariance = |moment| {
+            let sums = self.moment(moment);
+            let sizes = sums.diagonal().map(|square| square.abs().sqrt().max(1e-150));
+            Spectrum::of(&sums.map_with_location(|j, k, sum| sum / sizes[j] / sizes[k]))
+                .values
+                .min()
+                >= -SLACK
+        };
+        let mut questions = self.sums.chunks(public.dim()).zip(&self.counts);
+        ensure!(
+            scores.all(|(sum, &count)| sum.abs() / largest <= count as f64)
+                && questions.all(|(sums, &count)| count > 0 || sums.iter().all(|&sum| sum == 0.0))
+                && self.moment(Moment::Plain)[(0, 0)] == measured as f64
+                && [Moment::Noise, Moment::Guess, Moment::Plain, Moment::Leverage]
+                    .into_iter()
+                    .all(is_covariance),
+            "impossible tally: no reports and covariates have its sums"
+        );
+        Ok(())
+    }
+
     fn check_sums(&self, round: &Round) -> Result<()> {
         let (mechanism, dim) = (&round.mechanism, round.mechanism.dim());
         for (question, (sums, &count)) in self.sums.chunks(dim).zip(&self.counts).enumerate() {

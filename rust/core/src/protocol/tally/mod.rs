@@ -2,8 +2,10 @@
 
 mod check;
 mod page;
+mod public;
 
 pub(crate) use page::Hands;
+pub(crate) use public::{Context, Moment, Strips};
 
 use super::{Report, Round};
 use crate::support::{ExactSum, limits};
@@ -71,14 +73,17 @@ pub struct Tally<S = f64> {
 
 impl<S: Sum> Tally<S> {
     pub(crate) fn new(round: &Round) -> Self {
-        let (questions, dim) = (round.asks().len(), round.mechanism.dim());
+        let questions = round.asks().len();
         let keeps_squares: Vec<_> = round.asks().iter().map(|ask| ask.keeps_squares).collect();
-        let triangle = if keeps_squares.contains(&true) { dim * (dim + 1) / 2 } else { 0 };
+        let (dim, triangles) = match &round.public {
+            Some(public) => (public.dim(), public::MOMENTS.len()),
+            None => (round.mechanism.dim(), usize::from(keeps_squares.contains(&true))),
+        };
         Self {
             count: 0,
             counts: vec![0; questions],
             sums: vec![S::default(); questions * dim],
-            squares: vec![S::default(); triangle],
+            squares: vec![S::default(); triangles * dim * (dim + 1) / 2],
             keeps_squares,
         }
     }

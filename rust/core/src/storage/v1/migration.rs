@@ -45,13 +45,14 @@ impl Server {
                 Serial::Number(serial) => serial,
                 Serial::Text(text) => text.parse().map_err(damaged)?,
             };
-            Ok(v2::Pending(serial, secret, self.estimator.slot(part, slot), false))
+            Ok(v2::Pending(serial, secret, self.estimator.slot(part, slot), false, Vec::new()))
         };
         Ok(v2::Server {
             pending: self.pending.into_iter().map(pending).collect::<Result<_>>()?,
             analyst: self.estimator.migrate()?,
             max_pending: self.max_pending,
             issued: self.issued,
+            late: 0,
             published: Vec::new(),
         })
     }

@@ -5,6 +5,7 @@
 mod estimate;
 mod newton;
 mod paper;
+mod public;
 mod thresholds;
 
 use std::sync::Arc;
@@ -51,13 +52,15 @@ pub(crate) struct Server {
     pub analyst: Analyst,
     pub max_pending: u64,
     pub issued: u64,
+    pub late: u64,
     pub pending: Vec<Pending>,
     pub published: Vec<Published>,
 }
 
-/// A ticket's serial number and secret, its slot, and whether it asked under `bins`.
+/// A ticket's serial number and secret, its slot, whether it asked under `bins`, and the
+/// person's covariates if they are public.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Pending(pub u64, pub u64, pub Slot, pub bool);
+pub(crate) struct Pending(pub u64, pub u64, pub Slot, pub bool, pub Vec<f64>);
 
 /// The chain, the round and the question.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -99,6 +102,7 @@ pub(crate) struct Collection {
 enum Rule {
     Newton(newton::Newton),
     Thresholds(thresholds::Thresholds),
+    Public(public::Designs),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -189,6 +193,7 @@ impl Collection {
     fn of(collection: &adaptive::Collection) -> Self {
         let rule = match &*collection.rule {
             adaptive::Rule::Newton(rule) => Rule::Newton(newton::Newton::of(rule)),
+            adaptive::Rule::Public(rule) => Rule::Public(public::Designs::of(rule)),
             adaptive::Rule::Thresholds(rule) => Rule::Thresholds(thresholds::Thresholds::of(rule)),
         };
         let tally = |tally: &Arc<protocol::Tally>| Tally {
@@ -209,7 +214,11 @@ impl Collection {
 
     fn restore(self, plan: &Plan, level: usize) -> Option<adaptive::Collection> {
         let rounds = self.tallies.len();
+        if matches!(self.rule, Rule::Public(_)) != plan.spec.public_covariates {
+            return None;
+        }
         let rule = match self.rule {
+            Rule::Public(rule) => adaptive::Rule::Public(rule.restore(plan, rounds)?),
             Rule::Newton(rule) => adaptive::Rule::Newton(rule.restore(plan, level, rounds)?),
             Rule::Thresholds(rule) => adaptive::Rule::Thresholds(rule.restore(plan, rounds)?),
         };

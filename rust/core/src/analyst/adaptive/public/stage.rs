@@ -1,0 +1,80 @@
+//! A round with public covariates, and what has come back from it.
+
+use super::Design;
+use super::covariates::change_of_origin;
+use super::fit::Weights;
+use crate::protocol::{Moment, Tally};
+use crate::support::linalg::{Matrix, Vector, product, sandwich};
+
+/// All is given about one origin, whichever the round had.
+#[derive(Clone)]
+pub(super) struct Stage<'a> {
+    pub design: &'a Design,
+    pub tally: &'a Tally,
+    /// From the round's own u, if that had another origin.
+    change: Option<Matrix>,
+    /// For each question: its people, its offset and its Σ r·u.
+    pub people: Vector,
+    pub offsets: Vector,
+    pub sums: Matrix,
+    /// The size of the probes' offset, their share of the people, and their Σ offset².
+    pub offset: f64,
+    pub probe_share: f64,
+    pub information: f64,
+    /// The people whose squares were kept, and the mean of their r².
+    pub sampled: f64,
+    pub variance: f64,
+}
+
+impl<'a> Stage<'a> {
+    /// `None` until somebody's squares have been kept.
+    pub fn new(design: &'a Design, tally: &'a Tally, origin: &[f64]) -> Option<Self> {
+        let (asks, own) = (&design.asks, &design.public.origin);
+        let people = Vector::from_fn(asks.len(), |question, _| tally.counts()[question] as f64);
+        let offsets = Vector::from_fn(asks.len(), |question, _| asks[question].theta[0]);
+        let sampled =
+            Vector::from_fn(asks.len(), |q, _| f64::from(asks[q].keeps_squares)).dot(&people);
+        let change = (own != origin).then(|| change_of_origin(own, origin));
+        let sums = Matrix::from_column_slice(origin.len() + 1, asks.len(), tally.sums());
+        (sampled > 0.0).then(|| Self {
+            sums: change.as_ref().map_or_else(|| sums.clone(), |change| product(change, &sums)),
+            offset: offsets.amax(),
+            probe_share: offsets.map(|offset| f64::from(offset != 0.0)).dot(&people) / people.sum(),
+            information: offsets.component_mul(&offsets).dot(&people),
+            variance: (tally.squares()[0] / sampled).max(f64::MIN_POSITIVE),
+            design,
+            tally,
+            change,
+            people,
+            offsets,
+            sampled,
+        })
+    }
+
+    pub fn moment(&self, moment: Moment) -> Matrix {
+        let own = self.tally.moment(moment);
+        self.change.as_ref().map_or_else(|| own.clone(), |change| sandwich(change, &own))
+    }
+
+    pub fn coefficients(&self) -> Vec<f64> {
+        self.about_origin(&self.design.public.coefficients)
+    }
+
+    pub fn log_width(&self) -> Vec<f64> {
+        self.about_origin(&self.design.public.log_width)
+    }
+
+    /// The same linear function of the features.
+    fn about_origin(&self, coefficients: &[f64]) -> Vec<f64> {
+        let mut moved = coefficients.to_vec();
+        if let Some(change) = &self.change {
+            moved[0] -= (1..moved.len()).map(|j| coefficients[j] * change[(j, 0)]).sum::<f64>();
+        }
+        moved
+    }
+
+    /// The weight of one report to each question.
+    pub fn weights(&self, weights: &Weights) -> Vector {
+        self.offsets.map(|offset| if offset == 0.0 { weights.centre } else { weights.probe })
+    }
+}
