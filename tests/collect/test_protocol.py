@@ -31,8 +31,8 @@ MODELS = [
 
 
 def test_the_example_messages_are_valid():
-    query, report = re.findall(r"```json\n(.*?)```", PAGE, re.DOTALL)
-    for kind, text in ((ld.Query, query), (ld.Report, report)):
+    texts = re.findall(r"```json\n(.*?)```", PAGE, re.DOTALL)
+    for kind, text in zip((ld.Query, ld.Report, ld.Round, ld.Report), texts, strict=True):
         assert json.loads(kind.from_json(text).to_json()) == json.loads(text)
 
 
@@ -59,11 +59,22 @@ def test_the_formulas_give_the_servers_constants(mechanism, d):
             assert written[name] == pytest.approx(shipped[name], rel=tolerance, abs=0)
 
 
+def some_clipping(query, rng):
+    ranges = [sorted(rng.gauss(0, 1) for _ in "ab") for _ in range(3)]
+    is_linear = query["model"]["kind"] == "linear_regression"
+    residual = rng.choice([0, 0.5, 9]) if is_linear else None
+    learnt = {"kind": "ranges", "features": ranges, "residual": residual}
+    return rng.choice([{"kind": "pilot"}, learnt, learnt])
+
+
+@pytest.mark.filterwarnings("ignore:with intercept=False")
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
 def test_the_formulas_give_the_clients_point(model):
     server, rng = ld.Server(model, epsilon=math.inf), random.Random(0)
-    for _ in range(100):
+    for _ in range(200):
         query = json.loads(server.query().to_json())
+        if "covariates" in query["model"] and rng.random() < 0.6:
+            query |= {"version": 2, "clipping": some_clipping(query, rng)}
         text = json.dumps(query | {"theta": [rng.gauss(0, 2) for _ in query["theta"]]})
         a, y = (rng.choice([None, math.inf, *(rng.gauss(1, 2) for _ in range(6))]) for _ in "ay")
         row = [a, rng.choice(["u", "v", 3])] if "covariates" in query["model"] else []
@@ -97,3 +108,25 @@ def test_it_answers_a_real_server(mechanism):
     # Five standard errors: a false alarm about once in 10^4, allowing for their own error.
     assert np.all(abs(result.params - [2.5, 3]) < 5 * result.bse)
     assert np.all(result.bse < 0.3)
+
+
+@pytest.mark.parametrize("mechanism", ["randomized_response", "bins"])
+def test_it_answers_real_rounds(mechanism):
+    model = ld.Quantile([0.25, 0.75], bounds=(0, 100), resolution=1)
+    server, rng = ld.Server(model, epsilon=3, mechanism=mechanism), random.Random(0)
+    for _ in range(4):
+        text = (current := server.open_round(people=600)).to_json()
+        assert current.mechanism == mechanism
+        for _ in range(600):
+            # Dithered, the value is uniform on (9.5, 49.5).
+            y = rng.choice([rng.randrange(10, 50)] * 19 + [None])
+            server.update(ld.Report.from_json(protocol_client.respond(text, [], y, rng)))
+    result = server.result()
+    assert np.all(abs(result.params - [19.5, 39.5]) < 5 * result.bse)
+    assert np.all(result.bse < 2.5)
+
+
+def test_under_the_papers_step_a_means_theta_leaves_its_bounds():
+    server = ld.Server(ld.Mean(bounds=(0, 1)), epsilon=0.1, step=ld.PolynomialStep())
+    server.update(ld.Client(1).respond(server.query(), 0.5))
+    assert not 0 <= server.query().theta[0] <= 1
