@@ -27,6 +27,7 @@ import numpy as np
 import ldpsgd as ld
 from ldpsgd._results import _result
 
+READERS = ["query", "report", "round", "report of a round", "tally", "checkpoint"]
 COLUMNS = {"x_bounds": {"a": (-1, 1)}, "categories": {"g": ["u", "v"]}}
 PAPER = {"step": ld.PolynomialStep()}
 DESIGNS = [
@@ -38,17 +39,38 @@ DESIGNS = [
     (ld.LogisticRegression(**COLUMNS), {"mechanism": "cube"}),
     (ld.LinearRegression(y_bounds=(-5, 5), huber=1, **COLUMNS), PAPER | {"block_length": 50}),
 ]
+ROUND_DESIGNS = [
+    *(design for design in DESIGNS if "step" not in design[1]),
+    (ld.Quantile([0.2, 0.5, 0.8], bounds=(-5, 5)), {"mechanism": "bins"}),
+    (ld.LinearRegression(y_bounds=(-5, 5), robust=True, **COLUMNS), {}),
+    (ld.QuantileRegression(0.5, y_bounds=(-5, 5), public_covariates=True, **COLUMNS), {}),
+    (ld.LinearRegression(y_bounds=(-5, 5), public_covariates=True, robust=True, **COLUMNS), {}),
+]
 FLOATS = [0.0, -0.0, 1.0, -1.0, 0.5, 5e-324, 1e-300, 1e19, 1e308, -1e308, math.inf, math.nan]
 INTEGERS = [0, 1, 2, 23, 255, 2**31, 2**32, 2**53, 2**63 - 1, 2**63, 2**64 - 1]
 JSON_VALUES = [*FLOATS, *INTEGERS, -1, None, True, "", "inf", "\ud800", "0" * 99, [], {}, [[]]]
 JSON_VALUES += ["laplace", "cube", "one_bit", "randomized_response", "custom", "mean", "auto"]
+JSON_VALUES += ["bins", "none", 4096, 2**53 + 1]
 
 
 def record_for(model):
     if not hasattr(model, "intercept"):
         return (0.3,)
     levels = [levels[-1] for levels in (model.categories or {}).values()]
-    return [0.3] * len(model.x_bounds) + levels, 1
+    return [0.3] * len(model.x_bounds or ()) + levels, 1
+
+
+def split_record(model):
+    """What the analyst knows of the one record, and what the device holds."""
+    record = record_for(model)
+    return (record[:1], record[1:]) if getattr(model, "public_covariates", False) else ((), record)
+
+
+def answer(current, rng=None):
+    """A report to a round, and the covariates that go with it."""
+    known, private = split_record(current.model)
+    seen = current.at(*known) if known else current
+    return ld.Client(math.inf).respond(seen, *private, rng=rng), *known
 
 
 def feed(collector, people):
@@ -56,8 +78,9 @@ def feed(collector, people):
     if isinstance(collector, ld.Stream):
         collector.update(*([part] * people for part in record))
         return
+    known, private = split_record(collector.model)
     for seed in range(people):
-        collector.update(ld.Client(math.inf).respond(collector.query(), *record, rng=seed))
+        collector.update(ld.Client(math.inf).respond(collector.query(*known), *private, rng=seed))
 
 
 class Corpus:
@@ -74,6 +97,24 @@ class Corpus:
             self.servers.append(to_bytes(server))
             self.checkpoints += [(ld.Server, to_bytes(server)), (ld.Stream, to_bytes(stream))]
             self.checkpoints.append((ld.Result, stream.result().__reduce__()[1][0]))
+        self.rounds = [Rounds(model, **options) for model, options in ROUND_DESIGNS]
+        self.checkpoints += [(ld.Server, each.server) for each in self.rounds]
+
+
+class Rounds:
+    """A server that has counted one round, and valid messages of its second."""
+
+    def __init__(self, model, **options):
+        server = ld.Server(model, epsilon=2, **options)
+        for is_last in (False, True):
+            self.round = server.open_round(people=200)
+            self.tally = ld.Tally(self.round)
+            for seed in range(200):
+                self.report, *known = answer(self.round, seed)
+                self.tally.add(self.report, *known)
+            if not is_last:
+                server.update(self.tally)
+        self.server = to_bytes(server)
 
 
 def to_bytes(saved):
@@ -117,6 +158,18 @@ def mutate_message(rng, text):
     if rng.random() < 0.3:
         return mutate_bytes(rng, text.encode())
     return json.dumps(mutate_json(rng, json.loads(text)))
+
+
+def mutate_tally(rng, text):
+    """Random changes rarely leave a possible tally, so some scale one, which can."""
+    if rng.random() < 0.7:
+        return mutate_message(rng, text)
+    tally, factor = json.loads(text), rng.choice([1, 3, 10**4, 10**9, 10**12])
+    sign = rng.choice([1, -1])
+    tally["counts"] = [factor * count for count in tally["counts"]]
+    tally["sums"] = [[sign * factor * term for term in terms] for terms in tally["sums"]]
+    tally["squares"] = [[factor * term for term in terms] for terms in tally["squares"]]
+    return json.dumps(tally)
 
 
 def seal(header, body):
@@ -169,6 +222,34 @@ def use_query(text):
     assert ld.Report.from_json(report.to_json()) == report
 
 
+def use_round(text):
+    current = ld.Round.from_json(text)
+    assert ld.Round.from_json(current.to_json()) == current
+    report, *known = answer(current)
+    tally = ld.Tally(current)
+    try:
+        tally.add(ld.Report.from_json(report.to_json()), *known)
+        assert ld.Tally.from_json(tally.to_json()) == tally
+    except ValueError as error:
+        raise AssertionError("an honest report to a valid round was refused") from error
+
+
+def count_and_go_on(server, counted):
+    """Whatever a server takes, it can still plan, estimate and be restored."""
+    before = to_bytes(server)
+    try:
+        server.update(counted)
+    except ValueError:
+        assert to_bytes(server) == before
+        raise
+    try:
+        from_bytes(ld.Server, to_bytes(server)).open_round(people=100)
+    except ValueError as error:
+        raise AssertionError("the server took what it cannot go on from") from error
+    with suppress(ValueError):
+        assert not np.isnan(server.result().conf_int(anytime=True)).any()
+
+
 def use_result(result):
     for method in ("block_bootstrap", "batch_means", "self_normalized", "plugin"):
         with suppress(ValueError):
@@ -189,6 +270,9 @@ def use_checkpoint(kind, data):
             feed(loaded, people)
             with suppress(ValueError):
                 use_result(loaded.result())
+    if kind is ld.Server:
+        with suppress(ValueError):
+            loaded.open_round(people=100)
     pickle.loads(pickle.dumps(loaded))
 
 
@@ -196,13 +280,21 @@ def attempt(corpus, seed):
     """One mutated input. Returns its reader's name, and whether it was accepted and worked."""
     rng = random.Random(seed)
     server = from_bytes(ld.Server, rng.choice(corpus.servers))
-    reader = rng.choice(["query", "report", "checkpoint", "checkpoint"])
+    reader, rounds = rng.choice([*READERS, "checkpoint"]), rng.choice(corpus.rounds)
     try:
         if reader == "query":
             use_query(mutate_message(rng, server.query().to_json()))
         elif reader == "report":
             report = ld.Client(math.inf).respond(server.query(), *record_for(server.model), rng=0)
             server.update(ld.Report.from_json(mutate_message(rng, report.to_json())))
+        elif reader == "round":
+            use_round(mutate_message(rng, rounds.round.to_json()))
+        elif reader == "report of a round":
+            report = ld.Report.from_json(mutate_message(rng, rounds.report.to_json()))
+            count_and_go_on(from_bytes(ld.Server, rounds.server), report)
+        elif reader == "tally":
+            tally = ld.Tally.from_json(mutate_tally(rng, rounds.tally.to_json()))
+            count_and_go_on(from_bytes(ld.Server, rounds.server), tally)
         else:
             kind, data = rng.choice(corpus.checkpoints)
             use_checkpoint(kind, mutate_checkpoint(rng, data))

@@ -32,7 +32,10 @@ def logistic(*covariates):
 @pytest.mark.parametrize(
     ("fields", "match"),
     [
-        ({"version": 2, "new": 1}, "version 2.*upgrade"),
+        ({"version": 3, "new": 1}, "version 3.*upgrade"),
+        ({"model": ["mean", [0, 1]]}, "`model` has a form"),
+        ({"mechanism": {"laplace": None}}, "`mechanism` has a form"),
+        (logistic([None, [0, 1], None]), "malformed"),
         ({"noise": 0}, "unknown field `noise`"),
         ({"epsilon": 0}, "epsilon must be positive"),
         ({"epsilon": -1}, "epsilon must be positive"),
@@ -131,5 +134,5 @@ def test_any_iterate_and_any_record_give_a_possible_report(mechanism, epsilon, t
 def test_mutated_messages_and_checkpoints():
     outcomes = fuzz_readers.fuzz(range(700))
     # Mutations get past the readers often enough to test what lies behind them.
-    assert len(outcomes) == 6
-    assert outcomes["checkpoint", True] > 15
+    assert len(outcomes) == 2 * len(fuzz_readers.READERS)
+    assert outcomes["checkpoint", True] > 8
