@@ -1,6 +1,6 @@
 """Quantiles and regressions under local differential privacy, with confidence intervals."""
 
-from . import _moved, mechanisms, paper, populations, typing
+from . import _moved, mechanisms, paper, populations, typing, web
 from ._collect._client import Client
 from ._collect._messages import Query, Report
 from ._collect._round import Round
@@ -63,6 +63,7 @@ __all__ = [
     "sample_size",
     "simulate",
     "typing",
+    "web",
 ]
 
 _moved.register_old_names()
