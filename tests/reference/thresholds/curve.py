@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 REACH, LEAST_POSITION = 2.2, 0.7
-FAR_WEIGHT, SLOPE_WINDOW = 0.25, 50
-USUAL_KINK, KINK_EVIDENCE = 0.025, 2.5
-WIDE = 4
+FAR_WEIGHT, SLOPE_WINDOW = 0.25, 40
+OFF_CENTRE, FOCUS, WIDE = 2, 15, 100
+#: A prior's usual deviation, the squared z-score past which it widens, and its most widening.
+KINKS, STEPS = (0.025, 2.5, 10), (0.01, 1.5, 0.4)
 
 
 class Guide(NamedTuple):
@@ -36,23 +37,33 @@ def ridge(X, z, means, variances):
     return means + change, covariance, z @ z - z @ X @ change
 
 
+def roughness(X, z, means, variances, prior, density):
+    """The prior variance of the next column's coefficient. It widens if the answers call for it."""
+    b, covariance, _ = ridge(X, z, [*means, 0], [*variances, 1e12])
+    (usual, evidence, most), precision = prior, max(1 / covariance[-1, -1], 1)
+    admitted = ((b[-1] / covariance[-1, -1]) ** 2 / precision - evidence) / precision
+    return (usual * density) ** 2 + np.clip(admitted, 0, (most * density) ** 2)
+
+
 class Curve:
     """`slope` is not positive if the answers near the guide's centre show no rise."""
 
     def __init__(self, answers, guide, normal_score, density):
         y, trust = guide.locate(answers.t)
         self.is_trusted = trust > 0
+        round_share = np.bincount(answers.round_, answers.information) / guide.information
         answers, y, trust = answers[trust > 0], y[trust > 0], trust[trust > 0]
         w = trust * answers.information
         same_round = answers.round_[:, None] == answers.round_
         round_mean = same_round * w / (same_round @ w)[:, None]
         error = 1 / (density * np.sqrt(guide.information))
-        step = y / (abs(y) + min(5 * error, 0.3 * guide.radius))
+        step = y / (1 + abs(y) / min(12 * error, guide.radius / 2))
         columns = np.column_stack([y, y**2, abs(y), step, answers.z])
 
         # The b come from differences within rounds, and wide rounds fade.
         within = columns - round_mean @ columns
-        fading = 1 / (1 + round_mean @ within[:, 0] ** 2 / (SLOPE_WINDOW * error) ** 2)
+        window = (SLOPE_WINDOW * error) ** 2 + (OFF_CENTRE * round_mean @ y) ** 2
+        fading = 1 / (1 + round_mean @ within[:, 0] ** 2 / window)
         X, z = np.hsplit(np.sqrt(fading * w)[:, None] * within, [4])
         z, self.slope = z[:, 0], 0
         if not np.any(abs(within[:, 0]) > 1e-12):
@@ -62,27 +73,28 @@ class Curve:
         *_, smooth = ridge(X, z, means, variances)
         *_, rough = ridge(X, z, [*means, 0, 0], [*variances, WIDE, WIDE])
         free = trust * (1 - np.diag(round_mean))
-        excess = max(smooth - fading @ free, 0)
+        dispersion = same_round @ (trust * answers.dispersion) / (same_round @ trust)
+        excess = max(smooth - fading @ (free * dispersion), 0)
         self.misfit = max(
             smooth - rough, excess**2 / (fading**2 @ (2 * free + w / answers.people**2))
         )
 
-        # The prior on a kink widens if the answers call for one.
-        b, covariance, _ = ridge(X, z, [*means, 0], [*variances, 1e12])
-        precision = max(1 / covariance[2, 2], 1)
-        evidence = (b[2] / covariance[2, 2]) ** 2 / precision
-        kink = (USUAL_KINK * density) ** 2 + max(evidence - KINK_EVIDENCE, 0) / precision
+        kink = roughness(X, z, means, variances, KINKS, density)
         b, covariance, _ = ridge(X, z, [*means, 0], [*variances, kink])
 
         # Each round weighs as much as its people, and within it far probes weigh little.
         near = w * np.where(answers.role == "far", FAR_WEIGHT, 1)
-        self.weights = near * (same_round @ w) / (same_round @ near)
-        self.information, (self.slope, self.bend, _) = w.sum(), b
+        focus = 1 / (1 + (np.minimum(round_share[answers.round_], 1) * y / (FOCUS * error)) ** 2)
+        self.weights = focus * near * (same_round @ w) / (same_round @ near)
+        self.information, (self.slope, self.bend, _) = self.weights.sum(), b
         shares = self.weights / self.information
         intercept = shares @ (answers.z - columns[:, :3] @ b)
         self.residuals = answers.z - intercept - columns[:, :3] @ b
         self.root = np.clip(-intercept / self.slope, -guide.radius, guide.radius)
         way = shares @ columns[:, :3] - [self.root, 0, 0]
         variance = shares**2 @ (1 / answers.information) + way @ covariance @ way
-        self.root_variance = variance / max(b[0] - 0.8 * abs(b[2]), 0.3 * b[0]) ** 2
+        step = roughness(X, z, [*means, 0], [*variances, kink], STEPS, density)
+        stepped, *_ = ridge(X, z, [*means, 0, 0], [*variances, kink, step])
+        local = min(b[0], stepped[0] + stepped[3])
+        self.root_variance = variance / max(local - 0.8 * abs(b[2]), 0.3 * b[0]) ** 2
         self.slope_uncertainty = covariance[0, 0] / self.slope**2

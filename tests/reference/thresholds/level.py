@@ -1,5 +1,7 @@
 """One level: search until a curve fits, then ask around its root."""
 
+import copy
+
 import numpy as np
 from scipy import stats
 
@@ -8,7 +10,7 @@ from .search import posterior
 
 RADIUS, OF_TAIL, LEAST_RADIUS = 0.45, 0.65, 3
 SEARCH_STEP, ENOUGH, BLUR, BROKEN = 2.5, 5, 2, 20
-NEAR = 5.5
+STILL, MOST_LEAP, NEAR = 0.3, 25, 5.5
 
 
 class Level:
@@ -27,14 +29,22 @@ class Level:
         curve = Curve(answers, self.guide, self.normal_score, self.density)
         return curve if curve.slope > 0 and curve.slope_uncertainty < 1 / 4 else None
 
-    def follow(self, curve):
-        self.is_searching = False
-        self.guide = self.guide._replace(
-            centre=self.guide.threshold(curve.root),
-            scale=self.guide.scale * np.clip(self.density / curve.slope, 1 / 2, 2),
-            bend=np.clip(self.guide.bend - curve.bend / self.density, -2.5, 2.5),
-            information=curve.information,
-        )
+    def settle(self, answers):
+        """Fit and move the guide in turn until it stands still: the last fit, and its guide."""
+        trial = copy.copy(self)
+        for _ in range(4):
+            if not (curve := trial.curve(answers)):
+                return None, None
+            old, rescaling = trial.guide, np.clip(self.density / curve.slope, 1 / 2, 2)
+            trial.guide = old._replace(
+                centre=old.threshold(curve.root),
+                scale=old.scale * rescaling,
+                bend=np.clip(old.bend - curve.bend / self.density, -2.5, 2.5),
+                information=curve.information,
+            )
+            if max(abs(curve.root) / old.radius, abs(rescaling - 1)) < STILL:
+                break
+        return curve, trial.guide
 
     def halve_radius(self, information):
         radius, least = self.guide.radius, LEAST_RADIUS / (self.density * np.sqrt(information))
@@ -46,13 +56,15 @@ class Level:
         quantile, flank = (posterior(self.prior, answers, step, z) for z in (0, target))
         return quantile, flank, max(self.inward * (flank(0.5) - quantile(0.5)), 0)
 
-    def learn(self, answers):
+    def learn(self, answers, coming=0):
         information = answers.information.sum()
-        if not self.is_searching and (curve := self.curve(answers)):
-            if curve.misfit <= BROKEN:
-                self.follow(curve)
+        if not self.is_searching:
+            curve, guide = self.settle(answers)
+            if curve and curve.misfit > BROKEN:
+                self.halve_radius(information)
+            elif curve and MOST_LEAP * curve.information >= coming:
+                self.guide = guide
                 return
-            self.halve_radius(information)
 
         self.is_searching, self.step = True, SEARCH_STEP * self.rise
         quantile, flank, gap = self.search(answers, self.step)
@@ -62,9 +74,10 @@ class Level:
         if self.prior.is_at_end(flank(0.5)):
             self.halve_radius(information)
         elif blur < BLUR * gap and information * self.rise**2 > ENOUGH:
-            curve = self.curve(answers)
-            if curve and curve.misfit < BROKEN / 2 and abs(curve.root) < radius / 2:
-                self.follow(curve)
+            curve, guide = self.settle(answers)
+            fits = curve and curve.misfit < BROKEN / 2 and abs(curve.root) < radius / 2
+            if fits and MOST_LEAP * curve.information >= coming:
+                self.guide, self.is_searching = guide, False
 
     def searching_fans(self, answers, rounds, count):
         """Each wish is a threshold, the mean gradient that it aims at, a share and a role."""
@@ -87,7 +100,7 @@ class Level:
         near = min(max(NEAR / np.sqrt(known + information), 2 / np.sqrt(known)), self.rise)
         far = max(min(4 * near, 0.7 * self.rise), near)
         aims, outer = np.array([-far, -near, 0, near, far]), "far" if far > 1.5 * near else "near"
-        shares = [0.15, 1, min(0.1 + 20 * near / self.density, 4), 1, 0.15]
+        shares = [0.15, 1, np.clip(20 * near / self.density, 0.65, 4), 1, 0.15]
         for place in (np.arange(count) + 0.5) / count:
             thresholds = self.guide.threshold((aims + (place - 0.5) * near / 2) / self.density)
             yield from zip(thresholds, aims, shares, [outer, *["near"] * 3, outer], strict=True)

@@ -11,7 +11,7 @@ from .search import Prior
 
 FIRST_INFORMATION, GROWTH, EARLY, LEAST_STEPS = 20, 0.15, 100, 7
 ANSWER = [("round_", int), ("role", "U6")]
-ANSWER += [(name, float) for name in ("t", "aim", "people", "z", "information")]
+ANSWER += [(name, float) for name in ("t", "aim", "people", "z", "information", "dispersion")]
 
 
 class Design(NamedTuple):
@@ -38,6 +38,7 @@ class Thresholds:
         self.chances = floors + self.taus / self.gain
         self.variances = self.gain**2 * self.chances * (1 - self.chances)
         self.ways = 1 if uses_bins else K
+        self.was_sized = False
         self.designs, self.rows, self.counts = [], [[] for _ in taus], []
 
     def answers(self, rank):
@@ -49,14 +50,15 @@ class Thresholds:
         is_early = past < EARLY * first
         steps = max(first, past * GROWTH * (2 if is_early else 1))
         steps = steps if people is None else max(people / self.ways, LEAST_STEPS)
-        stays = people is None and not is_early and len(self.designs) % 2 == 1
+        stays = not (people or self.was_sized or is_early) and len(self.designs) % 2 == 1
+        self.was_sized = people is not None
 
         fans, informations = min(12 * steps / (past + steps), steps / 50), steps / self.variances
         for rank, level in enumerate(self.levels):
             if stays and not level.is_searching:
                 informations[rank] *= 2
                 continue
-            level.learn(self.answers(rank))
+            level.learn(self.answers(rank), informations[rank])
             if level.is_searching:
                 resolvable = informations[rank] * level.first_rise**2 / 0.9
                 fans = max(fans, min(resolvable, steps / LEAST_STEPS, 300 if people else 4))
@@ -87,7 +89,8 @@ class Thresholds:
             rank, n = at[0], people[at]
             z = self.gain * (ones[at] / n - self.chances[rank])
             probe = design.roles[at], design.thresholds[at], design.aims[at]
-            self.rows[rank].append((number, *probe, n, z, n / self.variances[rank]))
+            variance, slope = self.variances[rank], self.gain * (1 - 2 * self.chances[rank])
+            self.rows[rank].append((number, *probe, n, z, n / variance, 1 + slope * z / variance))
 
     def exact(self, rank, alpha):
         accounts = exact.accounts(self.designs, rank)
@@ -104,11 +107,16 @@ class Thresholds:
             return value, max(high - value, value - low) / 1.645, 0, np.sqrt(answers.information)
 
         # Those who were asked too far away may differ from the rest as much as rounds differ.
-        rounds = answers.round_[curve.is_trusted]
-        weights, sums = (np.bincount(rounds, curve.weights * x) for x in (1, curve.residuals))
+        rounds, clock = (
+            answers.round_[curve.is_trusted],
+            np.bincount(answers.round_, answers.information),
+        )
+        weights, sums = (
+            np.bincount(rounds, curve.weights * x, len(clock)) for x in (1, curve.residuals)
+        )
         scatter = sums[weights > 0] ** 2 / weights[weights > 0]
         between = max(np.sum(scatter - 1.5), 0) / curve.information
-        unseen = (1 - curve.information / answers.information.sum()) / curve.slope
+        unseen = abs(np.cumsum(clock / clock.sum() - weights / weights.sum())).max() / curve.slope
         error = level.guide.scale * np.sqrt(curve.root_variance + between * unseen**2)
         loadings = np.zeros(len(answers))
         loadings[curve.is_trusted] = curve.weights / np.sqrt(answers.information[curve.is_trusted])

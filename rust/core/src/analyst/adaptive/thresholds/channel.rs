@@ -50,6 +50,11 @@ impl Channel {
         (self.gain * self.gain * chance * (1.0 - chance) + self.draws * self.noise).max(LEAST)
     }
 
+    /// The derivative of σ² in `p`.
+    pub fn variance_slope(&self, p: f64) -> f64 {
+        self.gain * (1.0 - 2.0 * self.chance(p))
+    }
+
     /// The nearest stake λ whose cumulant is finite and moderate.
     pub fn affordable(&self, stake: f64) -> f64 {
         let most = (4.0 / self.gain).min(1.0 / self.noise.sqrt());

@@ -95,8 +95,9 @@ impl Thresholds {
             Some(people) => (people as f64 / ways).max(STEPS[0]),
             None => first.max(past * if is_early { 2.0 * GROWTH } else { GROWTH }),
         };
-        // Later rounds are short so that a cycle can be told from a trend. The centre can stay for two.
-        let stays = people.is_none() && !is_early && self.designs.len() % 2 == 1;
+        // Later rounds are short to tell a cycle from a trend. The centre can stay for two.
+        let is_own = people.is_none() && self.designs.last().is_some_and(|last| !last.was_sized);
+        let stays = is_own && !is_early && self.designs.len() % 2 == 1;
         let rounds = history.tallies.iter().filter(|tally| tally.count() > 0).count();
 
         let mut fans =
@@ -110,7 +111,7 @@ impl Thresholds {
                 continue;
             }
             let answers = self.answers(rank, history);
-            let cells = self.levels[rank].learn(&answers);
+            let cells = self.levels[rank].learn(&answers, information);
             if cells.is_some() {
                 let most =
                     MOST_FANS[usize::from(people.is_some())].min((steps / STEPS[0]) as usize);

@@ -150,7 +150,7 @@ pub(super) fn trace(
             point.params[place] = rule.within_bounds(reading.value);
             point.margins[place] =
                 student_critical(alpha, 0.5 / reading.uncertainty) * reading.error;
-            level.learn(so_far);
+            level.learn(so_far, 0.0);
         }
     }
     Ok(points)

@@ -29,6 +29,12 @@ const OUTER_TAIL: f64 = 0.01;
 const MOST_AIM: f64 = 8.0;
 /// A curve is given up at this misfit, and taken up only below half of it.
 const BROKEN: f64 = 20.0;
+/// A guide stands still if a fit moves its centre by less than this share of the radius, and its
+/// scale by less than this share of itself.
+const STILL: f64 = 0.3;
+const MOST_FITS: usize = 4;
+/// A round is staked on a curve only if it has at most this many times the curve's information.
+const MOST_LEAP: f64 = 25.0;
 /// A slope must be two standard errors above zero.
 const MOST_SLOPE_UNCERTAINTY: f64 = 0.25;
 /// Near probes lie this many standard errors from the centre, which gives the shortest exact
@@ -47,7 +53,7 @@ fn first_radius(shape: &Shape) -> f64 {
 
 /// It grows with the near probes' position, because curvature biases wide probes.
 fn centre_share(position: f64) -> f64 {
-    (0.1 + 20.0 * position).min(4.0)
+    (20.0 * position).clamp(0.65, 4.0)
 }
 
 /// A threshold that a level would like to ask about.
@@ -119,17 +125,35 @@ impl Level {
         self.guide.radius = (self.guide.radius / 2.0).max(least).min(self.guide.radius);
     }
 
-    /// Bring the guide up to date. If the search goes on, this returns its cells.
-    pub(super) fn learn(&mut self, answers: &[Answer]) -> Option<Cells> {
+    /// Fit and move the guide in turn until it stands still. This returns the last fit, and the
+    /// guide that it suggests.
+    fn settle(mut self, answers: &[Answer]) -> Option<(Curve, Guide)> {
+        let mut fits = 0;
+        loop {
+            let (curve, old) = (self.curve(answers)?, self.guide);
+            self.guide = curve.guide(&old, &self.shape);
+            fits += 1;
+            let change =
+                (curve.root / old.radius).abs().max((self.guide.scale / old.scale - 1.0).abs());
+            if change < STILL || fits == MOST_FITS {
+                return Some((curve, self.guide));
+            }
+        }
+    }
+
+    /// Bring the guide up to date, before a round with the information `coming`. If the search goes
+    /// on, this returns its cells.
+    pub(super) fn learn(&mut self, answers: &[Answer], coming: f64) -> Option<Cells> {
         let information = answers.iter().fold(0.0, |sum, answer| sum + answer.information);
+        let is_ready = |curve: &Curve| MOST_LEAP * curve.information >= coming;
         if !self.is_searching {
-            match self.curve(answers) {
-                Some(curve) if curve.misfit > BROKEN => self.halve_radius(information),
-                Some(curve) => {
-                    self.guide = curve.guide(&self.guide, &self.shape);
+            match self.settle(answers) {
+                Some((curve, _)) if curve.misfit > BROKEN => self.halve_radius(information),
+                Some((curve, guide)) if is_ready(&curve) => {
+                    self.guide = guide;
                     return None;
                 }
-                None => {}
+                _ => {}
             }
             self.is_searching = true;
         }
@@ -147,14 +171,14 @@ impl Level {
         if self.prior.is_at_end(flank.quantile(0.5)) {
             // If many people have no value, the mean gradient never gets as large as the flank's.
             self.halve_radius(information);
-        } else if blur < BLUR * gap && information * self.rise().powi(2) > ENOUGH {
-            let fits = |curve: &Curve| {
-                curve.misfit < BROKEN / 2.0 && curve.root.abs() < self.guide.radius / 2.0
-            };
-            if let Some(curve) = self.curve(answers).filter(fits) {
-                self.guide = curve.guide(&self.guide, &self.shape);
-                self.is_searching = false;
-            }
+        } else if blur < BLUR * gap
+            && information * self.rise().powi(2) > ENOUGH
+            && let Some((curve, guide)) = self.settle(answers)
+            && curve.misfit < BROKEN / 2.0
+            && curve.root.abs() < guide.radius / 2.0
+            && is_ready(&curve)
+        {
+            (self.guide, self.is_searching) = (guide, false);
         }
         self.is_searching.then_some(cells)
     }

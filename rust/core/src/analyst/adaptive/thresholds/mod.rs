@@ -13,6 +13,7 @@ mod guide;
 mod level;
 mod reading;
 mod search;
+mod sums;
 
 use std::sync::Arc;
 
@@ -42,6 +43,8 @@ pub(crate) struct Answer {
     pub gradient: f64,
     /// One over the variance that z would have at the quantile.
     pub information: f64,
+    /// The variance of z over that one, to first order in z.
+    pub dispersion: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -102,17 +105,22 @@ impl Thresholds {
     /// The answers for the level with this rank, in the order of their rounds.
     pub fn answers(&self, rank: usize, history: &History) -> Vec<Answer> {
         let (tau, levels) = (self.levels[rank].tau, self.levels.len());
-        let precisions = [false, true].map(|uses_bins| 1.0 / self.variance(rank, uses_bins));
+        let moments = self.channels[rank].map(|channel| {
+            let precision = 1.0 / channel.variance(tau);
+            (precision, precision * channel.variance_slope(tau))
+        });
         let mut answers = Vec::with_capacity(self.designs.iter().map(|d| d.shares.len()).sum());
         for (round, (design, tally)) in self.designs.iter().zip(&history.tallies).enumerate() {
             let (uses_bins, width) = (design.uses_bins, design.shares.len());
             let channel = self.channel(rank, uses_bins);
+            let (precision, skew) = moments[usize::from(uses_bins)];
             for (j, &Probe { threshold, aim, role }) in design.probes_of(rank).iter().enumerate() {
                 let question = if uses_bins { j } else { rank * width + j };
                 let sum = tally.sums()[if uses_bins { j * levels + rank } else { question }];
                 let steps = tally.counts()[question];
                 if steps > 0 {
                     let people = steps as f64 * channel.batch_size;
+                    let gradient = channel.decode(sum, steps) - tau;
                     answers.push(Answer {
                         round,
                         question,
@@ -121,8 +129,9 @@ impl Thresholds {
                         role,
                         uses_bins,
                         people,
-                        gradient: channel.decode(sum, steps) - tau,
-                        information: people * precisions[usize::from(uses_bins)],
+                        gradient,
+                        information: people * precision,
+                        dispersion: 1.0 + skew * gradient,
                     });
                 }
             }

@@ -41,7 +41,7 @@ struct Stretch {
 impl Reading {
     /// `level` is the state when the last round was planned, which these answers may postdate.
     pub fn new(rule: &Thresholds, rank: usize, mut level: Level, answers: &[Answer]) -> Self {
-        if level.learn(answers).is_none()
+        if level.learn(answers, 0.0).is_none()
             && let Some(curve) = level.curve(answers)
         {
             return Self::of_curve(&level, &curve, answers);
@@ -61,8 +61,10 @@ impl Reading {
     }
 
     fn of_curve(level: &Level, curve: &Curve, answers: &[Answer]) -> Self {
-        let (mut residuals, mut stretches, mut clock) =
-            (Vec::with_capacity(answers.len()), Vec::new(), 0.0);
+        let (mut residuals, mut stretches) = (Vec::with_capacity(answers.len()), Vec::new());
+        let total: f64 = answers.iter().map(|answer| answer.information).sum();
+        // The running sums of the information and of the weights, and their largest gap in shares.
+        let (mut clock, mut counted, mut unseen) = (0.0, 0.0, 0.0f64);
         for round in answers.chunk_by(|a, b| a.round == b.round) {
             let first = residuals.len();
             residuals.extend(curve.residuals(round, &level.guide));
@@ -76,16 +78,17 @@ impl Reading {
                 own.iter_mut().for_each(|each| each.value -= residual);
                 stretches.push(Stretch { time: clock + information / 2.0, weight, residual });
             }
-            clock += information;
+            (clock, counted) = (clock + information, counted + weight);
+            unseen = unseen.max((clock / total - counted / curve.information).abs());
         }
         // The people who were asked too far away may differ from the rest as rounds differ.
         let scatter: f64 = stretches.iter().map(|each| each.weight * each.residual.powi(2)).sum();
         let between =
             (scatter - USUAL_SCATTER * stretches.len() as f64).max(0.0) / curve.information;
-        let unseen = (1.0 - curve.information / clock) / curve.slope();
+        let of_unseen = between * (unseen / curve.slope()).powi(2);
         Self {
             value: level.guide.threshold(curve.root),
-            error: level.guide.scale * (curve.root_variance + between * unseen * unseen).sqrt(),
+            error: level.guide.scale * (curve.root_variance + of_unseen).sqrt(),
             uncertainty: curve.slope_uncertainty,
             basis: Basis::Curve { misfit: curve.misfit, trend: trend(&stretches) },
             residuals,
