@@ -5,11 +5,12 @@ grid of midpoints, compared with a float.
 """
 
 import math
+from bisect import bisect_left
 from collections import Counter
 from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 
 from ldpsgd import _core
 
@@ -123,7 +124,31 @@ def shorten(chance):
     return Fraction(Context(prec=60).divide(chance.numerator, chance.denominator))
 
 
-TABLES = {"randomized_response": one_bit, "one_bit": one_bit, "cube": cube, "laplace": laplace}
+@cache
+def uniform_bins(count):
+    """The law of ⌊u·count⌋, with the product rounded to a float as the sampler rounds it."""
+    firsts = [
+        bisect_left(range(FINE), k, key=lambda tick: (tick + 0.5) / FINE * count)
+        for k in range(count + 1)
+    ]
+    return {k: Fraction(end - first, FINE) for k, (first, end) in enumerate(pairwise(firsts))}
+
+
+def bins(point, threshold, unit):
+    """An output is a bin: the number of -1 that the report starts with."""
+    replaced = Fraction(threshold, FLIP)
+    at_most = [0, *sorted(sign(x)[1] for x in point), 1]
+    own = {k: high - low for k, (low, high) in enumerate(pairwise(at_most))}
+    return mixture([(replaced, uniform_bins(len(point) + 1)), (1 - replaced, own)])
+
+
+TABLES = {
+    "randomized_response": one_bit,
+    "one_bit": one_bit,
+    "cube": cube,
+    "laplace": laplace,
+    "bins": bins,
+}
 
 
 def table(mechanism, epsilon, point):
