@@ -12,7 +12,7 @@ import numpy as np
 
 import ldpsgd as ld
 
-STEPS, EPSILON = 4000, 1
+STEPS, EPSILON = 10_000, 1
 COEF = np.array([0.0, 0.0, 1.0, -1.0])
 REPEATS = 3
 
@@ -83,11 +83,13 @@ def main():
     }
     print("| gradient | runs | ns a person | NumPy loop | times as fast |\n|---|--:|--:|--:|--:|")
     for name, design in designs.items():
-        for runs in (32, 500, 4000):
+        for runs in (32, 500, 2000):
             calls = [partial(each, *design, runs) for each in (study, numpy_loop)]
             seconds = [[processor_seconds(call) for call in calls] for _ in range(REPEATS)]
             ours, loop = np.min(seconds, axis=0) * 1e9 / (STEPS * runs)
-            print(f"| {name} | {runs:,} | {ours:.0f} | {loop:.0f} | {loop / ours:.1f} |", flush=True)
+            print(
+                f"| {name} | {runs:,} | {ours:.0f} | {loop:.0f} | {loop / ours:.1f} |", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -34,7 +34,8 @@ class RowGradient:
         return _one(self.model.gradient(np.array(theta), record), theta, "gradient")
 
     def of_rows(self, theta: Array, rows: NDArray[np.intp]) -> Array:
-        return evaluate(self.model, theta, self.fields(rows), self.model.gradient, "gradient")
+        returned = self.model.gradient(theta, _record(self.fields(rows)))
+        return _user_code.numbers("gradient", returned, theta.shape, _ADVICE)
 
     def fields(self, rows: slice | NDArray[np.intp]) -> list[Array]:
         """``[x]`` or ``[X, y]``, with one row a person."""
@@ -50,18 +51,23 @@ def by_row(
     return RowGradient(model, columns, flat, None)
 
 
-def evaluate(
-    model: Custom, theta: Array, fields: Sequence[Array], call: Callable[..., object], label: str
-) -> Array:
-    """The gradients of m records, of shape (m, dim), each at its own row of `theta`.
+def named(model: Custom) -> Callable[[Array, Sequence[Array]], Array]:
+    """The gradient of m θ and the fields of m records, of shape (m, dim). Its errors name it."""
+    gradient, label = model.gradient, f"the gradient {_user_code.name_of(model.gradient)}"
 
-    ``call(theta, records)`` calls the model's function, and `label` names it in errors.
-    """
-    if model.vectorized:
-        return _user_code.numbers(label, call(theta, _record(fields)), theta.shape, _ADVICE)
-    records = zip(*(x.tolist() if x.ndim == 1 else x for x in fields), strict=True)
-    pairs = zip(theta, records, strict=True)
-    return np.array([_one(call(at, _record(record)), at.tolist(), label) for at, record in pairs])
+    def at_once(theta: Array, fields: Sequence[Array]) -> Array:
+        returned = _user_code.call(label, gradient, theta, _record(fields))
+        return _user_code.numbers(label, returned, theta.shape, _ADVICE)
+
+    def one_by_one(theta: Array, fields: Sequence[Array]) -> Array:
+        records = zip(*(x.tolist() if x.ndim == 1 else x for x in fields), strict=True)
+        gradients = [
+            _one(_user_code.call(label, gradient, at, _record(record)), at.tolist(), label)
+            for at, record in zip(theta, records, strict=True)
+        ]
+        return np.array(gradients)
+
+    return at_once if model.vectorized else one_by_one
 
 
 def _record(fields: Sequence[Any]) -> Any:

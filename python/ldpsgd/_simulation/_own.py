@@ -8,7 +8,6 @@ people at a time, so its runs go one by one.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ from ._people import People
 
 # Under the paper's rule this many runs share a vector, and a generator of people.
 RUNS_ABREAST = 32
-_STEPS_A_DRAW = 512
+_STEPS_A_DRAW = 256
 # The numbers in one call of a gradient: enough to hide the call's cost, and few enough for a cache.
 _NUMBERS_A_CALL = 4096
 _NUMBERS_A_DRAW = 2**20
@@ -127,26 +126,20 @@ class OwnParts:
     def _take_turns(
         self, state: _core.OwnRuns, fields: list[Array], noise: np.random.Generator
     ) -> None:
-        model, paths, most = (
-            self.people.model,
-            self._paths,
-            _NUMBERS_A_CALL // self.people.report_size,
-        )
-        if isinstance(model, Custom):
-            label = f"the gradient {_user_code.name_of(model.gradient)}"
-            gradient = partial(_user_code.call, label, model.gradient)
-        mechanism = self.mechanism
-        start, end = 0, len(fields[0])
+        """The paper's rule comes round this loop at every step, so it is kept lean."""
+        model, mechanism, paths = self.people.model, self.mechanism, self._paths
+        gradient = _gradient.named(model) if isinstance(model, Custom) else None
+        start, end, most = 0, len(fields[0]), _NUMBERS_A_CALL // self.people.report_size
         while start < end:
             theta = state.ask(min(most, end - start))
             stop = start + len(theta) // paths
             records = [field[start:stop] for field in fields]
             if paths > 1:
                 records = [np.concatenate([field] * paths) for field in records]
-            if isinstance(model, Custom):
-                state.take_gradients(_gradient.evaluate(model, theta, records, gradient, label))
-            else:
+            if gradient is None:
                 state.take_records(records)
+            else:
+                state.take_gradients(gradient(theta, records))
             state.answer(
                 None if mechanism is None else _privatize(mechanism, state.points(), noise)
             )

@@ -1,6 +1,7 @@
 """Draw the records of a study's people in Python, for runs that have a part of the user's own."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,8 @@ class People:
         # Public covariates without `x_bounds` are all the columns that there are.
         is_open = isinstance(model, Regression) and model._awaits_columns
         if isinstance(population, Sampler) or (is_open and isinstance(population, Design)):
-            return cls(people._read(np.random.default_rng(0), _FIRST_LOOK).model, population, [])
+            drawn = people._call(population, np.random.default_rng(0), _FIRST_LOOK)
+            return cls(people._read(drawn, _FIRST_LOOK).model, population, [])
         return people
 
     @property
@@ -61,21 +63,31 @@ class People:
         if self.population is None:
             rows = rng.integers(len(self.pool[0]), size=size)
             return [field.take(rows, axis=0) for field in self.pool]
-        return _fields(self._read(rng, size))
+        drawn = self._call(self.population, rng, size)
+        if isinstance(self.model, Custom) and _are_fields(drawn, size):
+            return list(drawn)
+        return _fields(self._read(drawn, size))
 
-    def _read(self, rng: np.random.Generator, size: int) -> _data.Data:
-        assert self.population is not None
-        label = f"the population {self.population!r}"
-        drawn: Any = _user_code.call(label, self.population._draw, rng, size)
-        x, y = drawn if isinstance(drawn, tuple) and len(drawn) == 2 else (drawn, None)
+    @cached_property
+    def _label(self) -> str:
+        return f"the population {self.population!r}"
+
+    def _call(self, population: Population, rng: np.random.Generator, size: int) -> tuple[Any, ...]:
+        """``(x,)`` or ``(X, y)``."""
+        drawn = _user_code.call(self._label, population._draw, rng, size)
+        return drawn if isinstance(drawn, tuple) and len(drawn) == 2 else (drawn,)
+
+    def _read(self, drawn: tuple[Any, ...], size: int) -> _data.Data:
         try:
-            data = _data.read(self.model, x, y)
+            data = _data.read(self.model, *drawn)
         except (TypeError, ValueError) as error:
             # The reader's advice on missing values is for data that cannot be drawn again.
             cause = str(error).partition(": fill them in")[0].replace("missing", "NaN or missing")
-            raise ValueError(f"{label} drew records that do not fit the model: {cause}") from error
+            raise ValueError(
+                f"{self._label} drew records that do not fit the model: {cause}"
+            ) from error
         if data.rows != size:
-            raise ValueError(f"{label} must draw size={size:,} rows, got {data.rows:,}")
+            raise ValueError(f"{self._label} must draw size={size:,} rows, got {data.rows:,}")
         return data
 
 
@@ -93,3 +105,15 @@ def as_population(population: object) -> Population:
 
 def _fields(data: _data.Data) -> list[Array]:
     return data.columns if data.gradient is None else data.gradient.fields(slice(None))
+
+
+def _are_fields(drawn: tuple[Any, ...], size: int) -> bool:
+    """Whether a `Custom` model can take these arrays as they are, which saves two copies."""
+    return all(
+        type(array) is np.ndarray
+        and array.dtype == np.float64
+        and 1 <= array.ndim <= most_axes
+        and len(array) == size <= array.size
+        and not np.isnan(array.min())
+        for array, most_axes in zip(drawn, (2, 1), strict=False)
+    )

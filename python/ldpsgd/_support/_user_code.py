@@ -1,5 +1,6 @@
 """Call a function of the user's, so that whatever goes wrong in it names it."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol, runtime_checkable
@@ -35,23 +36,27 @@ def call(label: str, function: Callable[..., object], *arguments: object, **opti
 
 
 def numbers(label: str, returned: object, shape: tuple[int, ...], advice: str = "") -> Array:
-    """What `label` returned, as floats of this shape. Axes of length 1 may have been left out."""
+    """What `label` returned, as floats of this shape. An axis of length 1 may be left out."""
+    values: Any = returned
+    if type(values) is not np.ndarray or values.shape != shape or values.dtype != np.float64:
+        values = _converted(label, returned, shape, advice)
+    # Only a NaN makes a sum of squares NaN, and no other pass finds one as quickly.
+    if math.isnan(np.vdot(values, values)):
+        raise ValueError(f"{label} returned NaN")
+    return np.ascontiguousarray(values)
+
+
+def _converted(label: str, returned: object, shape: tuple[int, ...], advice: str) -> Array:
     try:
         values = np.asarray(returned)
     except (TypeError, ValueError):
         values = np.asarray(None)
     if values.dtype.kind not in "biuf":
         raise ValueError(f"{label} must return real numbers of shape {shape}, got {show(returned)}")
-    if values.shape != shape:
-        if values.shape != tuple(length for length in shape if length != 1) and (
-            shape[-1] != 1 or values.shape != shape[:-1]
-        ):
-            raise ValueError(f"{label} must return shape {shape}, got {values.shape}{advice}")
-        values = values.reshape(shape)
-    values = np.ascontiguousarray(values, dtype=np.float64)
-    if np.count_nonzero(np.isnan(values)):
-        raise ValueError(f"{label} returned NaN")
-    return values
+    is_short = values.ndim < len(shape) and values.size == math.prod(shape) == max(shape)
+    if values.shape != shape and not is_short:
+        raise ValueError(f"{label} must return shape {shape}, got {values.shape}{advice}")
+    return values.astype(np.float64, copy=False).reshape(shape)
 
 
 def _named(error: Exception, message: str) -> Exception:

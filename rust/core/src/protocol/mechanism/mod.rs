@@ -89,11 +89,6 @@ trait Sampler {
     /// If a report holds signs and zeros alone, the number of signs.
     fn signs(&self) -> Option<usize>;
 
-    /// If a report is one sign, the chance that it is flipped.
-    fn flip_probability(&self) -> Option<f64> {
-        None
-    }
-
     /// The largest entry that a server accepts, which bounds the influence of a false report.
     fn limit(&self) -> f64 {
         1.0
@@ -250,11 +245,6 @@ impl Mechanism {
     /// If a report holds signs and zeros alone, the number of signs.
     pub(crate) fn signs(&self) -> Option<usize> {
         self.sampler().signs()
-    }
-
-    /// If a report is one sign, the chance that it is flipped.
-    pub(crate) fn flip_probability(&self) -> Option<f64> {
-        self.sampler().flip_probability()
     }
 
     /// The largest entry that a server accepts.

@@ -45,10 +45,6 @@ impl Sampler for OneBit {
         Some(self.coordinates)
     }
 
-    fn flip_probability(&self) -> Option<f64> {
-        (self.dim == 1).then(|| flip_probability(self.threshold))
-    }
-
     fn variance(&self) -> f64 {
         self.unit * self.unit * self.coordinates as f64 / self.dim as f64
     }

@@ -2,7 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 
-use crate::support::simd::{Lanes, PAGE, pick};
+use crate::support::simd::Lanes;
 
 /// The gradients of `L` people, mapped into [-1, 1]^d. It is as secret as their records.
 #[derive(Clone)]
@@ -22,14 +22,6 @@ impl<const L: usize> Point<L> {
 impl<const L: usize> Report<L> {
     pub(crate) fn blank(dim: usize) -> Self {
         Self(vec![Lanes::ZERO; dim])
-    }
-}
-
-impl Report<PAGE> {
-    /// Copy one person's report.
-    #[inline(always)]
-    pub(crate) fn pick(&self, lane: usize, person: &mut Report<1>) {
-        pick(&self.0, lane, &mut person.0);
     }
 }
 

@@ -42,10 +42,6 @@ impl Lockstep {
         perturbed: Option<IntervalSpec>,
         seeds: Vec<Seed>,
     ) -> Result<Self> {
-        ensure!(
-            !plan.spec.public_covariates,
-            "under PolynomialStep, public_covariates works only with built-in populations and methods"
-        );
         let dim = plan.names.len();
         let critical = |interval: IntervalSpec, degrees_of_freedom: f64| {
             limits::check_probability("confidence_level", interval.confidence_level)?;

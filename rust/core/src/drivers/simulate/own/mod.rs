@@ -196,14 +196,13 @@ impl OwnRuns {
 
     fn by_person(&self, of: impl Fn(&Group) -> &[Lanes<L>]) -> Vec<f64> {
         let dim = self.dim();
-        let mut values = vec![0.0; self.people() * dim];
-        self.asked.iter().fold(0, |first, group| {
-            for (j, lanes) in of(group).iter().enumerate() {
-                let column = values[first + j..].iter_mut().step_by(dim);
-                lanes[..group.count].iter().zip(column).for_each(|(&x, value)| *value = x);
+        let mut values = Vec::with_capacity(self.people() * dim);
+        for group in &self.asked {
+            match of(group) {
+                [only] => values.extend_from_slice(&only[..group.count]),
+                all => (0..group.count).for_each(|i| values.extend(all.iter().map(|x| x[i]))),
             }
-            first + group.count * dim
-        });
+        }
         values
     }
 
@@ -217,13 +216,20 @@ impl OwnRuns {
         let (dim, given) = (self.dim(), values.len());
         let wanted = self.people() * dim;
         ensure!(given == wanted, "{wanted} numbers were asked for, not {given}");
-        self.asked.iter_mut().fold(0, |first, group| {
-            for (j, lanes) in place(&mut group.people).iter_mut().take(dim).enumerate() {
-                let column = values[first + j..].iter().step_by(dim);
-                lanes[..group.count].iter_mut().zip(column).for_each(|(x, &v)| *x = convert(v));
+        let mut rest = values;
+        for group in &mut self.asked {
+            let rows;
+            (rows, rest) = rest.split_at(group.count * dim);
+            match &mut place(&mut group.people)[..dim] {
+                // Without a stride, the compiler vectorises it.
+                [only] => only.iter_mut().zip(rows).for_each(|(x, &value)| *x = convert(value)),
+                all => {
+                    for (i, row) in rows.chunks(dim).enumerate() {
+                        all.iter_mut().zip(row).for_each(|(x, &value)| x[i] = convert(value));
+                    }
+                }
             }
-            first + group.count * dim
-        });
+        }
         Ok(())
     }
 }
