@@ -104,7 +104,7 @@ NOISE = np.random.default_rng(1).normal(size=(5000, 3))
     [
         ([NOISE[0]] * 5000, r"never moves.*\.copy\(\)"),
         (np.c_[NOISE, np.full(5000, 0.1)], "coordinate 3 never moves"),
-        (NOISE.T[:, :2000], "3 iterates of 2000 parameters.*transpose"),
+        (NOISE.T[:, :200], "3 iterates of 200 parameters.*transpose"),
         (NOISE.cumsum(axis=0), "strongly correlated"),
         (
             NOISE.cumsum(axis=0) / np.arange(1, 5001)[:, None]
@@ -122,10 +122,10 @@ def test_a_path_that_cannot_cover_warns(path, message):
     assert {each.filename for each in caught} == {__file__}
 
 
-@pytest.mark.parametrize("shape", [(1, 2000), (3, 20_000)])
+@pytest.mark.parametrize("shape", [(1, 200), (3, 200)])
 def test_a_refusal_of_a_path_on_its_side_says_so(shape):
     with pytest.raises(ValueError, match="transpose"):
-        ld.block_bootstrap(np.zeros(shape))
+        ld.block_bootstrap(np.zeros(shape), n_resamples=10**6)
 
 
 @pytest.mark.parametrize("shape", [(100, 1), (5000, 3), (3000, 500)])

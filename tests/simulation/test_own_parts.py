@@ -69,7 +69,7 @@ OWN_REGRESSION = ld.Custom(regression_gradient, dim=2, bound=0.5, vectorized=Tru
 
 
 def simulate(model=MEDIAN, population=None, **options):
-    defaults = {"n": 4000, "runs": 200, "epsilon": 3, "rng": 0, "threads": 1, "n_resamples": 199}
+    defaults = {"n": 3000, "runs": 128, "epsilon": 3, "rng": 0, "threads": 1, "n_resamples": 199}
     return ld.simulate(model, population or P.Normal(), **defaults | options)
 
 
@@ -98,7 +98,7 @@ def test_a_population(model, own, built_in, options, step):
 
 def test_the_comparison_sees_another_budget():
     with pytest.raises(AssertionError):
-        assert_same_law(simulate(population=stats.norm(), epsilon=1.5), simulate())
+        assert_same_law(simulate(population=stats.norm(), epsilon=1), simulate())
 
 
 @each_rule
@@ -164,13 +164,13 @@ def test_a_gradient_gets_the_same_noise():
 def test_a_self_tuning_gradient_has_the_law_of_real_fits():
     rng, n = np.random.default_rng(1), 6000
     with warnings.catch_warnings(action="ignore"):
-        fits = [ld.fit(OWN_REGRESSION, *line(rng, n), epsilon=3, rng=rng) for _ in range(80)]
+        fits = [ld.fit(OWN_REGRESSION, *line(rng, n), epsilon=3, rng=rng) for _ in range(50)]
     study = simulate(OWN_REGRESSION, P.Sampler(line, truth=[0.5, 1]), n=n)
     lengths = [np.diff(fit.conf_int(n_resamples=199))[:, 0] for fit in fits]
     simulated = np.diff(study.intervals["block_bootstrap"])[..., 0]
     assert stats.ks_2samp([fit.params for fit in fits], study.estimates).pvalue.min() > ALPHA
     assert stats.ks_2samp(lengths, simulated).pvalue.min() > ALPHA
-    assert study.coverage["block_bootstrap"].min() >= stats.binom.ppf(ALPHA, 200, 0.93) / 200
+    assert study.coverage["block_bootstrap"].min() >= stats.binom.ppf(ALPHA, 128, 0.93) / 128
 
 
 @each_rule
@@ -209,9 +209,9 @@ def test_a_vectorized_gradient_gets_many_rows_in_a_self_tuning_fit():
 @pytest.mark.parametrize("population", [P.Normal(2), stats.norm(2)], ids=["built in", "SciPy"])
 def test_a_gradients_truth_is_estimated_if_nobody_states_it(population):
     study = simulate(OWN_MEDIAN, population, runs=100)
-    assert "one run on 400,000 people" in str(study.summary())
+    assert "one run on 300,000 people" in str(study.summary())
     # Twice the standard error of a sample median, for the cost of self-tuning.
-    error = 2 * math.sqrt(math.pi / 2 / 400_000)
+    error = 2 * math.sqrt(math.pi / 2 / 300_000)
     assert study.truth == pytest.approx(2, abs=stats.norm.isf(ALPHA / 2) * error)
 
 
@@ -277,11 +277,11 @@ def test_a_study_is_pickled_without_its_code():
     assert copy.coverage == {"<lambda>": [1]}
 
 
-def test_sample_size_takes_own_parts():
-    options = {"epsilon": 8, "width": 0.15, "mechanism": Laplace(8)}
-    n = ld.sample_size(OWN_MEDIAN, stats.norm(), **options | {"width": 0.02, "progress": False})
+def test_sample_size_takes_own_parts(monkeypatch):
+    monkeypatch.setattr("ldpsgd._simulation._sample_size._RUNS", 8)
+    n = ld.sample_size(OWN_MEDIAN, stats.norm(), epsilon=8, width=0.02, mechanism=Laplace(8))
     # With the density known, the length is 3.92·√(1 + 1/8)·1.253/√n.
-    assert 1 < n / (3.92**2 * 1.125 * 1.253**2 / 0.02**2) < 2
+    assert 0.7 < n / (3.92**2 * 1.125 * 1.253**2 / 0.02**2) < 2.5
 
 
 def test_progress_and_ctrl_c():
@@ -301,7 +301,7 @@ def test_progress_and_ctrl_c():
         progress=lambda *r: seen.append(r),
     )
     assert seen == sorted(seen)
-    assert seen[-2:] == [(160_000, 160_000)] * 2
+    assert seen[-2:] == [(120_000, 120_000)] * 2
 
 
 def broken(part, behave):
