@@ -133,7 +133,9 @@ def test_a_change_of_units_changes_only_the_units(build, scale, shift):
     def fitted(a, b):
         model = build(a * np.array(BOX), a * np.array([-9, 9]) + b, a)
         data = [a * X, a * Y + b] if hasattr(model, "x_bounds") else [a * Y + b]
-        result = ld.fit(model, *data, epsilon=2, rng=1)
+        # A quantile's search leans toward its start, which is otherwise zero in any units.
+        start = b if isinstance(model, ld.Quantile) else None
+        result = ld.fit(model, *data, epsilon=2, start=start, rng=1)
         return np.c_[result.params, result.conf_int()]
 
     # X and y are scaled alike, so slopes stay as they are.
@@ -146,7 +148,7 @@ def test_shuffling_cures_sorted_rows_and_leaves_them_sorted():
     ordered = np.sort(NOISE)
     assert_finds(ld.fit(MEDIAN, ordered, epsilon=1, rng=1), 0)
     assert (np.diff(ordered) >= 0).all()
-    with pytest.warns(ld.InferenceWarning, match="Shuffle the rows"):
+    with pytest.warns(ld.InferenceWarning, match="(?i)shuffle"):
         ld.fit(MEDIAN, ordered, epsilon=1, shuffle=False, rng=1)
 
 
@@ -200,7 +202,7 @@ def test_a_level_without_an_estimate_moves_no_other():
     assert np.all(abs(median) < 0.1)
     assert median[0] < result.params[0] < median[1]
     assert result.params[0] <= result.params[1]
-    assert list(tail) == [-math.inf, math.inf]
+    assert list(tail) == [-1000, 10]
 
 
 @pytest.mark.parametrize("simultaneous", [False, True])

@@ -93,7 +93,8 @@ def test_the_options_outlive_files_and_pickles(model, tmp_path):
     assert (result.names, result.nobs, result.seeded) == (NAMES, N, True)
     assert result.model == stream.model == fit(model).model
     assert np.all(abs(result.params - TRUTH) < 5 * result.bse)
-    assert (result.clipping is not None) == model.robust
+    # A public quantile regression asks for one bit, and has nothing to clip.
+    assert (result.clipping is None) == model.public_covariates
 
 
 def test_a_stream_that_awaits_its_columns_says_what_it_cannot_do(tmp_path):

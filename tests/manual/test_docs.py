@@ -1,4 +1,7 @@
-"""Every example in the manual runs, and the reference is complete."""
+"""Every example in the manual runs, and the reference is complete.
+
+After a change of method, refresh.py writes the examples' new output.
+"""
 
 import doctest
 import inspect
@@ -15,15 +18,15 @@ import ldpsgd.paper
 ROOT = Path(__file__).parents[2]
 PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = re.compile(r"^( *)```(python|pycon)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+NEVER_BUILT_BY_USERS = ("Cell", "DataWarning", "InferenceWarning", "Summary", "WaldTest")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def run_examples(text, name):
     """The blocks of a page share a namespace, and those marked pycon are doctests."""
     namespace = {"__name__": "__main__"}
-    runner = doctest.DocTestRunner(
-        verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    )
+    runner = doctest.DocTestRunner(verbose=False, optionflags=FLAGS)
     for block in EXAMPLE.finditer(text):
         line, code = text.count("\n", 0, block.start(3)), textwrap.dedent(block[3])
         if block[2] == "python":
@@ -63,8 +66,7 @@ def public_names(owner):
     for name in getattr(owner, "__all__", None) or [n for n in dir(owner) if n[0] != "_"]:
         yield name
         member = getattr(owner, name)
-        # Nobody calls or builds these.
-        if owner is ld.typing or name in ("Summary", "WaldTest", "DataWarning", "InferenceWarning"):
+        if owner is ld.typing or name in NEVER_BUILT_BY_USERS:
             continue
         if callable(member):
             parameters = inspect.signature(member).parameters
@@ -80,7 +82,7 @@ def test_the_reference_has_every_public_name():
 
 
 def test_the_reference_states_every_limit():
-    source = (ROOT / "rust/core/src/limits.rs").read_text(encoding="utf-8")
+    source = (ROOT / "rust/core/src/support/limits.rs").read_text(encoding="utf-8")
     limits = re.findall(r"^pub const (\w+): \w+ = (.*);", source, re.MULTILINE)
     reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     stated = re.findall(r"\| ([\d,e]+) \| `([A-Z_]+)` \|$", reference, re.MULTILINE)

@@ -122,7 +122,7 @@ def _heaped(
         example = f", such as resolution={float(f'{spacing:.3g}'):g}" * math.isfinite(spacing)
         found = f"{label} is heaped: about {shares[heap]:.1%} of it equals {distinct[heap]:g}"
         if resolution is None:
-            exact = ", unless it has method='exact'" * (label == "x")
+            exact = " (except with method='exact')" * (label == "x")
             yield (
                 f"{found}, so the interval may miss{exact}. Give the model a resolution, the "
                 f"spacing to which values are rounded{example}"
