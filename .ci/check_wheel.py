@@ -20,9 +20,9 @@ CHECKOUT = Path(__file__).resolve().parent.parent
 
 def check_contents() -> None:
     assert not Path(ld.__file__).is_relative_to(CHECKOUT), f"{ld.__file__} is not an installed copy"
-    for name in ("py.typed", "_core.pyi"):
+    for name in ("py.typed", "_core.pyi", "web/ldpsgd.js"):
         assert files(ld).joinpath(name).is_file(), f"the wheel lacks {name}"
-    for package in ("matplotlib", "pandas", "scipy", "tqdm"):
+    for package in ("matplotlib", "pandas", "scipy", "starlette", "tqdm"):
         assert find_spec(package) is None, f"{package} is installed, which could hide a need for it"
 
 
@@ -48,6 +48,9 @@ def check_fit() -> None:
     assert low < result.params[0] < high, (low, high)
     assert "ldpsgd[plot]" in import_error_of(result.plot)
     assert "ldpsgd[frames]" in import_error_of(result.to_frame)
+    assert "ldpsgd[web]" in import_error_of(
+        lambda: ld.web.collector("survey.db", result.model, epsilon=1, people_per_round=1000)
+    )
 
 
 def import_error_of(call: Callable[[], object]) -> str:

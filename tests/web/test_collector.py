@@ -221,3 +221,16 @@ def test_public_covariates_need_identify(make):
 
 def test_it_serves_the_browser_client(make):
     assert "export class Client" in get(make(), "/ldpsgd.js")
+
+
+def test_one_persons_unusable_covariates_spoil_no_other_report(make):
+    model = ld.QuantileRegression(
+        0.5, x_bounds={"age": (0, 99)}, y_bounds=(0, 240), public_covariates=True
+    )
+    rows = [{"age": 30}, None, {}, {"age": math.nan}, {"age": 1e300}, [1, 2], {"age": "old"}, len]
+    app = make(model, identify=lambda request: (k := int(by_header(request)), rows[k]))
+    current = current_round(app, person=0)
+    statuses = post_together(app, [(answer(current), {"person": k}) for k in range(len(rows))])
+    assert statuses == [200] + [422] * (len(rows) - 1)
+    assert [call(app, "/round", person=k)[0] for k in range(len(rows))] == statuses
+    assert result(app)["nobs"] == 1

@@ -72,7 +72,7 @@ class Commit:
                 return Refusal(HTTPStatus.CONFLICT, "this person has already answered")
             try:
                 self._tally(submission.report.round).add(submission.report, submission.covariates)
-            except ValueError as error:
+            except (TypeError, ValueError) as error:  # The host's covariates can cause either.
                 return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, str(error))
             receipts[key] = digest
             self._new_receipts.append((key, digest))

@@ -63,7 +63,7 @@ class Routes:
         _, covariates = await self._person(request)
         try:
             return _json(self._collection.current_round()[0].at(covariates).to_json())
-        except ValueError as error:
+        except (TypeError, ValueError) as error:
             raise Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, str(error)) from None
 
     async def post_report(self, request: Request) -> Response:
