@@ -15,6 +15,7 @@ import ldpsgd as ld
 pytestmark = pytest.mark.filterwarnings(
     "error",
     "ignore:.*converting a masked element",
+    "ignore:The 'generic' unit for NumPy timedelta",  # NumPy's own, on a duration as a seed.
     "ignore::ldpsgd.InferenceWarning",
     "ignore::ldpsgd.DataWarning",
 )

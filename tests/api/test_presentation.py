@@ -51,7 +51,7 @@ def test_a_summary_states_the_run(result):
         ({"epsilon": math.inf}, "inf (no privacy)"),
         ({"privacy": "central", "batch_size": 5}, "1 (central, batches of 5)"),
         ({"step": ld.PolynomialStep(2)}, "polynomial (c=2, gamma=0.51)"),
-        ({"batch_size": 25_000}, "Warning: "),
+        ({"epsilon": 0.001, "rng": 0}, "Warning: "),
     ],
 )
 def test_a_summary_shows_what_matters(options, phrase):

@@ -9,6 +9,7 @@ import pytest
 import ldpsgd as ld
 
 MEAN = ld.Mean(bounds=(0, 1))
+OF_OPTIONAL_PACKAGES = dict.fromkeys(["Axes", "Request", "Starlette"], object)
 X = np.linspace(0, 1, 20_000)
 
 
@@ -77,6 +78,6 @@ def test_every_type_in_a_public_signature_can_be_imported():
         functions += filter(inspect.isfunction, (getattr(m, "fget", m) for m in members))
     hidden = set()
     for function in functions:
-        for annotation in typing.get_type_hints(function, localns={"Axes": object}).values():
+        for annotation in typing.get_type_hints(function, localns=OF_OPTIONAL_PACKAGES).values():
             hidden |= {kind for kind in classes_in(annotation) if kind not in public}
     assert hidden == set()
