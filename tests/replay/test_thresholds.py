@@ -18,7 +18,7 @@ LATENCY = stats.lognorm(0.7, scale=200).cdf
 
 
 def clusters(t):
-    return 0.51 * stats.norm.cdf(t, 10, 2) + 0.49 * stats.norm.cdf(t, 200, 20)
+    return 0.54 * stats.norm.cdf(t, 10, 2) + 0.46 * stats.norm.cdf(t, 200, 20)
 
 
 def draw_ones(rule, law, people, rng):
@@ -68,7 +68,7 @@ def assert_agree(result, rule):
         ([0.5], 1, "auto", (0, 60_000), None, LATENCY, [20_000] * 3),
         ([0.9], 2, "auto", None, None, LATENCY, [300 * 3**k for k in range(6)]),
         ([0.3], 1, "auto", (-1000, 500), 450, LATENCY, [3000] * 8),
-        ([0.5], 2, "auto", (0, 1000), None, clusters, [1000] * 3 + [20_000] * 4),
+        ([0.5], 2, "auto", (0, 1000), None, clusters, [500 * k for k in range(1, 12)]),
         ([0.2, 0.7], 2, "randomized_response", (0, 5000), None, LATENCY, [8000] * 5),
         ([0.1, 0.5, 0.52, 0.9], 3, "bins", (0, 5000), None, LATENCY, [8000] * 5),
     ],

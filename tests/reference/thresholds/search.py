@@ -2,7 +2,7 @@
 
 import numpy as np
 
-BEYOND, FURTHEST, FINEST, E_FOLDS, MAGNITUDE = 0.04, 1000, 1e-6, 40, 1e100
+BEYOND, FURTHEST, E_FOLDS, MAGNITUDE = 0.04, 1000, 20, 1e100
 MOST_EVIDENCE = 2.5
 
 
@@ -19,20 +19,24 @@ class Prior:
 
     def __init__(self, bounds, start):
         self.bounds, self.anchor, self.ends = bounds, start or 0.0, np.array([-1, 1]) * MAGNITUDE
+        self.finest = np.finfo(float).eps * abs(self.anchor) + 1 / MAGNITUDE
+        self.least_order = squash(np.log(self.finest) / E_FOLDS)
         if bounds is not None:
             self.anchor, self.width = np.clip(self.anchor, *bounds), bounds[1] - bounds[0]
             self.ends = bounds + np.array([-1, 1]) * FURTHEST * self.width
 
     def mass(self, t):
         if self.bounds is None:
-            return squash(np.arcsinh((t - self.anchor) / FINEST) / E_FOLDS)
+            order = squash(np.log(abs(t - self.anchor) + self.finest) / E_FOLDS)
+            return np.sign(t - self.anchor) * (order - self.least_order)
         inside = np.clip(t, *self.bounds)
         beyond = squash(np.cbrt((t - inside) / self.width))
         return np.cbrt((inside - self.anchor) / self.width) + BEYOND * beyond
 
     def threshold(self, mass):
         if self.bounds is None:
-            return self.anchor + FINEST * np.sinh(E_FOLDS * unsquash(mass))
+            distance = np.exp(E_FOLDS * unsquash(abs(mass) + self.least_order))
+            return self.anchor + np.sign(mass) * (distance - self.finest)
         inside = np.clip(mass, *self.mass(np.array(self.bounds)))
         return self.anchor + self.width * (inside**3 + unsquash((mass - inside) / BEYOND) ** 3)
 

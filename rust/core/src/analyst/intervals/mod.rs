@@ -147,7 +147,7 @@ impl Request {
             MethodSpec::Plugin => symmetric(&|part| part.margins(self.alpha)),
             MethodSpec::Exact => {
                 let ends = exact::ends(findings, self.alpha, progress)?;
-                return Ok(levels::within_bounds(findings.plan, ends));
+                return Ok(levels::within_bounds(findings, ends));
             }
         };
         let widening = if self.interval.anytime {
@@ -160,6 +160,6 @@ impl Request {
             offsets.map(|offset| if offset.is_finite() { end(offset) } else { offset })
         };
         let ends: Vec<_> = findings.parameters().zip(offsets).map(around).collect();
-        Ok(levels::within_bounds(findings.plan, levels::sorted_ends(findings, &ends)))
+        Ok(levels::within_bounds(findings, levels::sorted_ends(findings, &ends)))
     }
 }

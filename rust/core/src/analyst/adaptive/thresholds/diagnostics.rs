@@ -16,6 +16,9 @@ const BEYOND: f64 = 2.0;
 /// after which a search of a smooth F would have ended.
 const AUDIBLE: f64 = 10.0;
 const PLENTY: f64 = 40.0;
+/// However many people answer, a search needs about this many rounds and thresholds.
+const LEAST_ROUNDS: usize = 3;
+const LEAST_THRESHOLDS: usize = 30;
 /// Reports are taken for noise unless their χ² has a p-value below this.
 const NOISE_P_VALUE: f64 = 1e-4;
 
@@ -25,6 +28,8 @@ const NOISE: &str = "the reports look like pure noise, so the interval says noth
     the records are missing or unreadable, as values of the wrong type are";
 const TOO_FEW: &str = "too few people to measure how steep the distribution is, so the interval is \
     very wide or unbounded: collect more people, raise epsilon, or choose fewer levels or a less extreme tau";
+const TOO_FEW_ROUNDS: &str = "too few rounds or batches for the search to end, so the interval is \
+    very wide or unbounded: open another round, lower batch_size, or collect more people";
 const GAP_OR_JUMP: &str = "the values seem to have a gap or a jump near the quantile, so the interval \
     may miss: use conf_int(method='exact'), or give a resolution if the values are heaped";
 const UNSETTLED: &str = "the estimate had not settled: the values may have a gap or a jump at the \
@@ -63,7 +68,14 @@ pub(super) fn warnings(
 ) -> Vec<&'static str> {
     let information: f64 = answers.iter().map(|answer| answer.information).sum();
     let strength = information * rule.levels[rank].first_rise().powi(2);
-    let unsettled = if strength > PLENTY { UNSETTLED } else { TOO_FEW };
+    let rounds = answers.chunk_by(|a, b| a.round == b.round).count();
+    let unsettled = if strength <= PLENTY {
+        TOO_FEW
+    } else if rounds < LEAST_ROUNDS || answers.len() < LEAST_THRESHOLDS {
+        TOO_FEW_ROUNDS
+    } else {
+        UNSETTLED
+    };
     match reading.basis {
         Basis::Exact(ends) if is_beyond(rule, ends) => vec![AT_BOUND],
         Basis::Exact(_) if strength > AUDIBLE && is_noise(answers) => vec![NOISE],

@@ -47,7 +47,7 @@ impl Reading {
             return Self::of_curve(&level, &curve, answers);
         }
         let [low, high] = exact::quantile(rule, rank, answers, FALLBACK_ALPHA);
-        let value = level.guide.centre.clamp(low, high);
+        let value = level.guide.centre.max(low).min(high);
         let least = f64::EPSILON * value.abs() + f64::MIN_POSITIVE.sqrt();
         let residual =
             |answer: &Answer| Residual { weight: answer.information, value: answer.gradient };

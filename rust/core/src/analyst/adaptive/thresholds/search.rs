@@ -16,10 +16,11 @@ use crate::support::limits;
 const BEYOND: f64 = 0.04;
 /// The search goes this many widths beyond the bounds.
 const FURTHEST: f64 = 1000.0;
-/// Without bounds the prior is even below this distance from the anchor, and above it even in the
-/// logarithm, over about `E_FOLDS`. It thins out after that.
-const FINEST: f64 = 1e-6;
-const E_FOLDS: f64 = 40.0;
+/// Without bounds the prior is over the logarithm of the distance from the anchor. Half of it lies
+/// within this of zero.
+const E_FOLDS: f64 = 20.0;
+/// Bounds further apart than this say less than that prior does.
+const WIDEST: f64 = 1e15;
 /// One standard error of a zᵢ moves the log posterior by at most this much. Otherwise a crowded
 /// threshold next to the root would settle, by chance, on which side the root lies.
 const MOST_EVIDENCE: f64 = 2.5;
@@ -35,7 +36,8 @@ pub(super) struct Prior {
 impl Prior {
     pub fn new(bounds: Option<Bounds>, start: Option<f64>) -> Self {
         let anchor = start.unwrap_or(0.0);
-        Self { anchor: bounds.map_or(anchor, |Bounds(low, high)| anchor.clamp(low, high)), bounds }
+        let anchor = bounds.map_or(anchor, |Bounds(low, high)| anchor.clamp(low, high));
+        Self { anchor, bounds: bounds.filter(|Bounds(low, high)| high - low < WIDEST) }
     }
 
     /// The least and the largest threshold that a search asks about.
@@ -53,10 +55,16 @@ impl Prior {
             || t - self.anchor > (high - self.anchor) / 10.0
     }
 
+    /// The least distance from the anchor that is worth telling from zero.
+    fn finest(&self) -> f64 {
+        f64::EPSILON * self.anchor.abs() + 1.0 / limits::MAGNITUDE
+    }
+
     /// The prior's mass from the anchor to `t`, up to a factor.
     fn mass(&self, t: f64) -> f64 {
         let Some(Bounds(low, high)) = self.bounds else {
-            return squash(libm::asinh((t - self.anchor) / FINEST) / E_FOLDS);
+            let (way, finest) = (t - self.anchor, self.finest());
+            return (order_of(way.abs() + finest) - order_of(finest)).copysign(way);
         };
         let inside = t.clamp(low, high);
         let mass = libm::cbrt((inside - self.anchor) / (high - low));
@@ -70,7 +78,8 @@ impl Prior {
     /// The inverse of [`Self::mass`].
     fn threshold(&self, mass: f64) -> f64 {
         let Some(Bounds(low, high)) = self.bounds else {
-            return self.anchor + FINEST * libm::sinh(E_FOLDS * unsquash(mass));
+            let distance = libm::exp(E_FOLDS * unsquash(mass.abs() + order_of(self.finest())));
+            return self.anchor + (distance - self.finest()).copysign(mass);
         };
         let free = self.anchor + (high - low) * cube(mass);
         let inside = free.clamp(low, high);
@@ -79,6 +88,11 @@ impl Prior {
         }
         inside + (high - low) * cube(unsquash((mass - self.mass(inside)) / BEYOND))
     }
+}
+
+/// A distance's order of magnitude, between -1 and 1.
+fn order_of(distance: f64) -> f64 {
+    squash(libm::log(distance) / E_FOLDS)
 }
 
 fn cube(x: f64) -> f64 {

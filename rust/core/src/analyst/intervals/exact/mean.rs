@@ -6,7 +6,8 @@
 //! A person with no value answers with the question's θ, so the mean is (1 - m)·μ + m·θ, which lies
 //! between μ and θ. So the lemma holds with p = max(v, θ) for λ > 0, and p = min(v, θ) for λ < 0.
 //! Only a θ that is clearly on one side of μ can win such a bet, so each end bets on the questions
-//! on its own side of their round's middle.
+//! on its own side of their round's middle. The first rounds may be far off and lose, so further
+//! accounts open at rounds 1, 2, 4 and so on.
 //!
 //! The wealth is a sum over stakes that suit different n. It is monotone in v, so the ends are
 //! found by bisection.
@@ -32,13 +33,20 @@ struct Group {
     side: f64,
 }
 
-fn groups(
+/// The rounds from one account's first to the next one's.
+struct Stage {
+    /// Of the account that opens here. The weights add up to at most 1.
+    weight: f64,
+    groups: Vec<Group>,
+}
+
+fn stages(
     plan: &Plan,
     Bounds(low, high): Bounds,
     channel: &Channel,
     rule: &Rule,
     history: &History,
-) -> Vec<Group> {
+) -> Vec<Stage> {
     let group = |sum, steps: u64, theta, side| {
         (steps > 0).then(|| Group {
             people: steps as f64 * channel.batch_size,
@@ -49,11 +57,16 @@ fn groups(
     };
     if !plan.spec.expects_missing {
         let sum = history.tallies.iter().flat_map(|tally| tally.sums()).sum();
-        return group(sum, history.count(), None, 0.0).into_iter().collect();
+        let groups = group(sum, history.count(), None, 0.0).into_iter().collect();
+        return vec![Stage { weight: 1.0, groups }];
     }
-    let mut groups = Vec::new();
+    let mut stages = Vec::new();
     for (index, tally) in history.tallies.iter().enumerate() {
-        let round = rule.round(plan, index);
+        if index == 0 || index.is_power_of_two() {
+            let place = stages.len() as f64 + 2.0;
+            stages.push(Stage { weight: 2.0 / (place * (place + 1.0)), groups: Vec::new() });
+        }
+        let (round, last) = (rule.round(plan, index), stages.len() - 1);
         let thetas: Vec<_> =
             round.asks().iter().map(|ask| (high - ask.theta[0]) / (high - low)).collect();
         let [least, most] =
@@ -61,11 +74,16 @@ fn groups(
         for ((theta, &sum), &steps) in thetas.iter().zip(tally.sums()).zip(tally.counts()) {
             let offset = least.midpoint(most) - theta;
             if offset.abs() > (most - least) / 4.0 {
-                groups.extend(group(sum, steps, Some(theta.clamp(0.0, 1.0)), offset.signum()));
+                stages[last].groups.extend(group(
+                    sum,
+                    steps,
+                    Some(theta.clamp(0.0, 1.0)),
+                    offset.signum(),
+                ));
             }
         }
     }
-    groups
+    stages
 }
 
 pub(super) fn mean(
@@ -76,20 +94,25 @@ pub(super) fn mean(
     alpha: f64,
 ) -> [f64; 2] {
     let channel = Channel::new(plan, &plan.mechanism, 0);
-    let groups = groups(plan, bounds, &channel, rule, history);
+    let stages = stages(plan, bounds, &channel, rule, history);
     // A stake with the sign of `side` wins if the mean lies on that side of v.
     let wealth = |v: f64, side: f64| -> f64 {
-        let account = |k: u32| {
+        let at_stake = |k: u32| {
             let stake = channel.affordable(side / f64::from(1 << k) / channel.variance(0.5).sqrt());
             let log_factor = |group: &Group| {
                 let p = group.theta.filter(|theta| side * (theta - v) > 0.0).unwrap_or(v);
                 group.people * (stake * (group.mean - p) - channel.cumulant(stake, p))
             };
-            let log: f64 = groups.iter().filter(|group| group.side != -side).map(log_factor).sum();
+            let (mut log, mut sum) = (0.0, 0.0);
+            for Stage { weight, groups } in stages.iter().rev() {
+                log +=
+                    groups.iter().filter(|group| group.side != -side).map(log_factor).sum::<f64>();
+                sum += weight * libm::exp(log);
+            }
             let place = f64::from(k) + HALF_SPENT;
-            HALF_SPENT / (place * (place + 1.0)) * libm::exp(log)
+            HALF_SPENT / (place * (place + 1.0)) * sum
         };
-        (0..STAKES).map(account).sum()
+        (0..STAKES).map(at_stake).sum()
     };
     let end = |side: f64| {
         let (mut given_up, mut kept) = if side > 0.0 { (0.0, 1.0) } else { (1.0, 0.0) };
