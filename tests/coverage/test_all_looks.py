@@ -93,12 +93,13 @@ def test_exact_intervals_serve_every_option(model, options):
 def test_an_exact_mean_allows_for_people_with_no_value():
     """They answer with θ, so reports from a wrong θ look as if the mean were near it."""
     rng, server = np.random.default_rng(0), ld.Server(ld.Mean(bounds=(0, 100)), epsilon=4)
-    for x in np.where(rng.random(15_000) < 0.6, np.nan, 10):
+    for x in np.where(rng.random(15_000) < 0.2, np.nan, 10):
         server.update(ld.Client(4).respond(server.query(), x, rng=rng))
         if server.nobs % 2500 == 0:
-            low, high = server.result().conf_int(method="exact", confidence_level=0.9999)[0]
+            result = server.result()
+            low, high = result.conf_int(method="exact", confidence_level=0.9999)[0]
             assert low <= 10 <= high
-    assert high < 60
+    assert result.conf_int(method="exact")[0, 1] < 25
 
 
 def test_anytime_intervals_cover_at_all_looks():

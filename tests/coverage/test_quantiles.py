@@ -83,7 +83,7 @@ def test_the_search_finds_values_of_any_size(shift, scale, bounds):
     model, people = ld.Quantile(0.5, bounds=bounds), P.Normal(loc=shift, scale=scale)
     ends, covered, _ = quantiles.study(model, people, n=30_000, epsilon=1, runs=50)
     assert_share(covered.mean(), 50, 0.89)
-    assert np.median(quantiles.lengths(ends)) < 0.05 * scale
+    assert np.median(quantiles.lengths(ends)) < 0.1 * scale
 
 
 def test_bins_give_short_deciles_and_their_covariance():

@@ -69,8 +69,15 @@ impl Channel {
     /// ψ = ln(1 + c·(exp(λ·gain) - 1)) - λ·gain·c - draws·ln(1 - λ²·v/2)
     pub fn cumulant(&self, stake: f64, p: f64) -> f64 {
         let (chance, scaled) = (self.chance(p), stake * self.gain);
-        libm::log1p(chance * libm::expm1(scaled))
-            - scaled * chance
-            - self.draws * libm::log1p(-stake * stake * self.noise / 2.0)
+        libm::log1p(chance * libm::expm1(scaled)) - scaled * chance + self.noise_cumulant(stake)
+    }
+
+    /// A bound on ψ(λ, p) for every p, by Hoeffding's lemma.
+    pub fn largest_cumulant(&self, stake: f64) -> f64 {
+        (stake * self.gain).powi(2) / 8.0 + self.noise_cumulant(stake)
+    }
+
+    fn noise_cumulant(&self, stake: f64) -> f64 {
+        -self.draws * libm::log1p(-stake * stake * self.noise / 2.0)
     }
 }

@@ -1,16 +1,13 @@
-//! The exact interval of a mean μ.
+//! The exact interval of a mean μ. The bounds are scaled to [0, 1] and, as in the reports, mirrored.
 //!
-//! Scale the bounds to [0, 1]. If everyone has a value, each report has the mean μ, and the lemma
-//! holds at v = μ with p = v, for stakes of either sign.
+//! If everyone has a value, each report has the mean μ. So the lemma holds at v = μ with p = v, for
+//! stakes of either sign. The wealth is a sum over stakes that suit different n.
 //!
-//! A person with no value answers with the question's θ, so the mean is (1 - m)·μ + m·θ, which lies
-//! between μ and θ. So the lemma holds with p = max(v, θ) for λ > 0, and p = min(v, θ) for λ < 0.
-//! Only a θ that is clearly on one side of μ can win such a bet, so each end bets on the questions
-//! on its own side of their round's middle. The first rounds may be far off and lose, so further
-//! accounts open at rounds 1, 2, 4 and so on.
-//!
-//! The wealth is a sum over stakes that suit different n. It is monotone in v, so the ends are
-//! found by bisection.
+//! A person with no value answers with the question's θ, so a report has the mean p = a + m·θ, where
+//! a = (1 - m)·μ. The candidates are then the pairs (a, m), with one wealth for both ends, which
+//! must stay under 1/α. So must each of its terms. With the largest ψ over all p, a term's
+//! logarithm is linear in (a, m), so the pairs that are left form a polygon. The interval is the
+//! range of a/(1 - m) over its corners.
 
 use crate::analyst::Plan;
 use crate::analyst::adaptive::thresholds::Channel;
@@ -21,69 +18,125 @@ use crate::model::Bounds;
 const STAKES: u32 = 22;
 const HALF_SPENT: f64 = 12.0;
 const BISECTIONS: u32 = 52;
+/// This much of the weight bets that m is less than claimed, by each of these amounts.
+const ON_MISSING: f64 = 0.2;
+const SHORTFALLS: [f64; 4] = [0.7, 0.35, 0.15, 0.05];
 
-/// Reports whose mean lies between μ and `theta`. Like the reports, all is mirrored: 0 is the upper
-/// bound and 1 the lower.
+/// The positive stakes, and their weights.
+fn stakes(channel: &Channel) -> impl Iterator<Item = (f64, f64)> {
+    (0..STAKES).map(|k| {
+        let place = f64::from(k) + HALF_SPENT;
+        let stake = 1.0 / (f64::from(1 << k) * channel.variance(0.5).sqrt());
+        (channel.affordable(stake), HALF_SPENT / (place * (place + 1.0)))
+    })
+}
+
+/// The interval if everyone has a value.
+fn of_everyone(channel: &Channel, history: &History, alpha: f64) -> [f64; 2] {
+    let sum = history.tallies.iter().flat_map(|tally| tally.sums()).sum();
+    let mean = channel.decode(sum, history.count());
+    let people = history.count() as f64 * channel.batch_size;
+    // A stake with the sign of `side` wins if the mean lies on that side of v.
+    let wealth = |v: f64, side: f64| -> f64 {
+        let log_factor = |stake| people * (stake * (mean - v) - channel.cumulant(stake, v));
+        stakes(channel).map(|(stake, weight)| weight * libm::exp(log_factor(side * stake))).sum()
+    };
+    // The wealth is monotone in v.
+    [(1.0, 0.0, 1.0), (-1.0, 1.0, 0.0)].map(|(side, mut given_up, mut kept)| {
+        for _ in 0..BISECTIONS {
+            let middle = f64::midpoint(given_up, kept);
+            *(if wealth(middle, side) >= 2.0 / alpha { &mut given_up } else { &mut kept }) = middle;
+        }
+        given_up
+    })
+}
+
+/// The reports to one question.
 struct Group {
+    round: usize,
     people: f64,
     mean: f64,
-    /// `None` if nobody is missing.
-    theta: Option<f64>,
-    /// The sign of the stakes that are put on it, or 0 for both.
-    side: f64,
+    theta: f64,
+    /// θ less the middle of its round.
+    offset: f64,
 }
 
-/// The rounds from one account's first to the next one's.
-struct Stage {
-    /// Of the account that opens here. The weights add up to at most 1.
-    weight: f64,
-    groups: Vec<Group>,
-}
-
-fn stages(
+fn groups(
     plan: &Plan,
-    Bounds(low, high): Bounds,
+    bounds: Bounds,
     channel: &Channel,
     rule: &Rule,
     history: &History,
-) -> Vec<Stage> {
-    let group = |sum, steps: u64, theta, side| {
-        (steps > 0).then(|| Group {
-            people: steps as f64 * channel.batch_size,
-            mean: channel.decode(sum, steps),
-            theta,
-            side,
-        })
-    };
-    if !plan.spec.expects_missing {
-        let sum = history.tallies.iter().flat_map(|tally| tally.sums()).sum();
-        let groups = group(sum, history.count(), None, 0.0).into_iter().collect();
-        return vec![Stage { weight: 1.0, groups }];
-    }
-    let mut stages = Vec::new();
-    for (index, tally) in history.tallies.iter().enumerate() {
-        if index == 0 || index.is_power_of_two() {
-            let place = stages.len() as f64 + 2.0;
-            stages.push(Stage { weight: 2.0 / (place * (place + 1.0)), groups: Vec::new() });
-        }
-        let (round, last) = (rule.round(plan, index), stages.len() - 1);
+) -> Vec<Group> {
+    let (Bounds(low, high), mut groups) = (bounds, Vec::new());
+    for (round, tally) in history.tallies.iter().enumerate() {
+        let scaled = |theta: f64| ((high - theta) / (high - low)).clamp(0.0, 1.0);
         let thetas: Vec<_> =
-            round.asks().iter().map(|ask| (high - ask.theta[0]) / (high - low)).collect();
-        let [least, most] =
-            [f64::min, f64::max].map(|pick| thetas.iter().copied().fold(thetas[0], pick));
-        for ((theta, &sum), &steps) in thetas.iter().zip(tally.sums()).zip(tally.counts()) {
-            let offset = least.midpoint(most) - theta;
-            if offset.abs() > (most - least) / 4.0 {
-                stages[last].groups.extend(group(
-                    sum,
-                    steps,
-                    Some(theta.clamp(0.0, 1.0)),
-                    offset.signum(),
-                ));
+            rule.round(plan, round).asks().iter().map(|ask| scaled(ask.theta[0])).collect();
+        let middle = thetas.iter().sum::<f64>() / thetas.len() as f64;
+        for ((theta, &sum), &steps) in thetas.into_iter().zip(tally.sums()).zip(tally.counts()) {
+            if steps > 0 {
+                let (people, mean) =
+                    (steps as f64 * channel.batch_size, channel.decode(sum, steps));
+                groups.push(Group { round, people, mean, theta, offset: theta - middle });
             }
         }
     }
-    stages
+    groups
+}
+
+/// Keep the part of a convex polygon where a linear function is not positive.
+fn cut(corners: &[[f64; 2]], excess: impl Fn([f64; 2]) -> f64) -> Vec<[f64; 2]> {
+    let mut kept = Vec::new();
+    for (&from, &to) in corners.iter().zip(corners.iter().cycle().skip(1)) {
+        let (here, there) = (excess(from), excess(to));
+        if here <= 0.0 {
+            kept.push(from);
+        }
+        if (here <= 0.0) != (there <= 0.0) {
+            kept.push([0, 1].map(|j| from[j] + (to[j] - from[j]) * here / (here - there)));
+        }
+    }
+    kept
+}
+
+/// The interval if an unknown share of the people has no value.
+fn with_missing(channel: &Channel, groups: &[Group], rounds: usize, alpha: f64) -> [f64; 2] {
+    let mut corners = vec![[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]];
+    // An account's weight, its groups, and its stake on each with that stake's cumulant.
+    let mut bet = |weight: f64, groups: &[Group], stake: &dyn Fn(&Group) -> (f64, f64)| {
+        let (mut constant, mut on_a, mut on_m) = (libm::log(weight * alpha), 0.0, 0.0);
+        for group in groups {
+            let (stake, cumulant) = stake(group);
+            constant += group.people * (stake * group.mean - cumulant);
+            on_a += group.people * stake;
+            on_m += group.people * stake * group.theta;
+        }
+        corners = cut(&corners, |[a, m]| constant - on_a * a - on_m * m);
+    };
+    // The probes of a round show m: the reports follow θ by that share.
+    for shortfall in SHORTFALLS {
+        bet(ON_MISSING / SHORTFALLS.len() as f64, groups, &|group| {
+            let stake = channel.affordable(-shortfall * group.offset / channel.variance(0.5));
+            (stake, channel.largest_cumulant(stake))
+        });
+    }
+    // The first rounds may have asked far from μ, where m matters most. So accounts open at rounds
+    // 0, 1, 3, 7 and so on, and the j-th has the weight 2/(j + 2) - 2/(j + 3).
+    for j in 0..=rounds.max(1).ilog2() {
+        let later = &groups[groups.partition_point(|group| group.round + 1 < 1 << j)..];
+        let opening = (1.0 - ON_MISSING) * 2.0 / f64::from((j + 2) * (j + 3));
+        for (stake, weight) in stakes(channel) {
+            let cumulant = channel.largest_cumulant(stake);
+            for side in [-1.0, 1.0] {
+                bet(opening * weight / 2.0, later, &|_| (side * stake, cumulant));
+            }
+        }
+    }
+    let means =
+        || corners.iter().filter(|[_, m]| *m < 1.0).map(|[a, m]| (a / (1.0 - m)).clamp(0.0, 1.0));
+    // If no pair is left, the truth has been given up already. Any interval will do then.
+    [means().reduce(f64::min).unwrap_or(0.0), means().reduce(f64::max).unwrap_or(1.0)]
 }
 
 pub(super) fn mean(
@@ -94,34 +147,12 @@ pub(super) fn mean(
     alpha: f64,
 ) -> [f64; 2] {
     let channel = Channel::new(plan, &plan.mechanism, 0);
-    let stages = stages(plan, bounds, &channel, rule, history);
-    // A stake with the sign of `side` wins if the mean lies on that side of v.
-    let wealth = |v: f64, side: f64| -> f64 {
-        let at_stake = |k: u32| {
-            let stake = channel.affordable(side / f64::from(1 << k) / channel.variance(0.5).sqrt());
-            let log_factor = |group: &Group| {
-                let p = group.theta.filter(|theta| side * (theta - v) > 0.0).unwrap_or(v);
-                group.people * (stake * (group.mean - p) - channel.cumulant(stake, p))
-            };
-            let (mut log, mut sum) = (0.0, 0.0);
-            for Stage { weight, groups } in stages.iter().rev() {
-                log +=
-                    groups.iter().filter(|group| group.side != -side).map(log_factor).sum::<f64>();
-                sum += weight * libm::exp(log);
-            }
-            let place = f64::from(k) + HALF_SPENT;
-            HALF_SPENT / (place * (place + 1.0)) * sum
-        };
-        (0..STAKES).map(at_stake).sum()
+    let ends = if plan.spec.expects_missing {
+        let groups = groups(plan, bounds, &channel, rule, history);
+        with_missing(&channel, &groups, history.tallies.len(), alpha)
+    } else {
+        of_everyone(&channel, history, alpha)
     };
-    let end = |side: f64| {
-        let (mut given_up, mut kept) = if side > 0.0 { (0.0, 1.0) } else { (1.0, 0.0) };
-        for _ in 0..BISECTIONS {
-            let middle = f64::midpoint(given_up, kept);
-            *(if wealth(middle, side) >= 2.0 / alpha { &mut given_up } else { &mut kept }) = middle;
-        }
-        bounds.1 - given_up * (bounds.1 - bounds.0)
-    };
-    let (low, high) = (end(-1.0), end(1.0));
-    [low.min(high), low.max(high)]
+    let [first, second] = ends.map(|end| (bounds.1 - end * (bounds.1 - bounds.0)).max(bounds.0));
+    [first.min(second), first.max(second)]
 }
