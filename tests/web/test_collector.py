@@ -40,7 +40,7 @@ def by_header_with_arm(request):
 
 
 def assert_near(found, truth):
-    """Within a whole length of the anytime interval, which is over eight standard errors."""
+    """Within a whole length of the anytime interval, which is over seven standard errors."""
     assert all(None not in ends for ends in found["conf_int"]), found
     lengths = np.diff(found["conf_int"]).ravel()
     assert np.all(abs(np.subtract(found["params"], truth)) < lengths), found

@@ -15,7 +15,7 @@ import pytest
 import ldpsgd as ld
 from ldpsgd.web import _collection, collector
 from tests.web import serving
-from tests.web.asgi import call, current_round, result
+from tests.web.asgi import call, current_round, post_together, result
 from tests.web.test_collector import MEDIAN, answer, by_header
 
 
@@ -102,6 +102,17 @@ def test_workers_take_turns_in_a_round_and_the_last_round_stays_open(tmp_path, m
     assert result(workers[0])["nobs"] == 220
     first, second, last = on_time.values()
     assert first == second == 40 < last
+
+
+def test_reports_count_although_the_next_round_cannot_be_planned(tmp_path, monkeypatch, caplog):
+    def give_up(server, people):
+        raise ValueError("no design")
+
+    first = current_round(app := open_at(tmp_path / "survey.db"))
+    monkeypatch.setattr(ld.Server, "open_round", give_up)
+    assert set(post_together(app, [(answer(first), {}) for _ in range(50)])) == {200}
+    assert (result(app)["nobs"], current_round(app)) == (50, first)
+    assert "no design" in caplog.text
 
 
 def worker():

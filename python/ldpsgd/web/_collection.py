@@ -4,6 +4,7 @@ Reports gather in tallies, one for each worker and round. When the current round
 the tallies move into the server's checkpoint, and the server plans the next round.
 """
 
+import logging
 import secrets
 import sqlite3
 from collections.abc import Sequence
@@ -16,6 +17,8 @@ from ._database import Database, create_or_open
 
 # The last one stays open. The checkpoint, and the time to load it, grow with every round.
 MAX_ROUNDS = 10_000
+
+_logger = logging.getLogger("ldpsgd.web")
 
 
 class Collection:
@@ -82,9 +85,15 @@ class Collection:
             "SELECT number, people <= (SELECT total(nobs) FROM tallies WHERE round = rounds.id) "
             "FROM rounds ORDER BY number DESC LIMIT 1"
         ).fetchone()
-        if is_full and number < MAX_ROUNDS:
+        if not is_full or number >= MAX_ROUNDS:
+            return
+        try:
             server = _load_server(file)
-            self._store_plan(file, server, server.open_round(people=self._people_per_round))
+            opened = server.open_round(people=self._people_per_round)
+        except ValueError as error:  # No reason to lose the reports of this commit.
+            _logger.error("cannot plan the next round, so this one stays open: %s", error)
+        else:
+            self._store_plan(file, server, opened)
 
     def _store_plan(self, file: sqlite3.Connection, server: Server, opened: Round) -> None:
         file.execute("DELETE FROM tallies")

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 from selenium import webdriver
 
+from tests.web.serving import HOST
+
 ARGUMENTS = [
     "--headless",
     "--no-sandbox",  # Chromium's own sandbox does not start for root.
@@ -28,6 +30,13 @@ def chromium():
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
         started.set_script_timeout(110)
         yield started
+
+
+def visit_afresh(browser, port):
+    """Open a server's first page, without the budget that an earlier user of the port stored."""
+    origin = f"http://{HOST}:{port}"
+    browser.execute_cdp_cmd("Storage.clearDataForOrigin", {"origin": origin, "storageTypes": "all"})
+    browser.get(origin)
 
 
 def run(browser, body, **arguments):

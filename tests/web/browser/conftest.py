@@ -1,12 +1,19 @@
-import functools
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 
 import pytest
 
-from tests.web.browser.chromium import chromium
+from tests.web.browser.chromium import chromium, visit_afresh
 from tests.web.serving import HOST
+
+
+class QuietFiles(SimpleHTTPRequestHandler):
+    def __init__(self, *arguments):
+        super().__init__(*arguments, directory=files("ldpsgd.web"))
+
+    def log_message(self, *arguments):
+        pass
 
 
 @pytest.fixture(scope="session")
@@ -17,10 +24,9 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """A page beside ldpsgd.js. Its port is new, so its origin has stored nothing."""
-    handler = functools.partial(SimpleHTTPRequestHandler, directory=files("ldpsgd.web"))
-    with ThreadingHTTPServer((HOST, 0), handler) as server:
+    """A page beside ldpsgd.js, which has stored nothing."""
+    with ThreadingHTTPServer((HOST, 0), QuietFiles) as server:
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        browser.get(f"http://{HOST}:{server.server_port}/")
+        visit_afresh(browser, server.server_port)
         yield browser
         server.shutdown()

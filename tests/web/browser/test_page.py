@@ -8,7 +8,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 import ldpsgd as ld
 from ldpsgd.web import collector
 from tests.web import serving
-from tests.web.browser.chromium import run
+from tests.web.browser.chromium import run, visit_afresh
 from tests.web.test_collector import ARMS, assert_near, by_header_with_arm
 
 
@@ -23,21 +23,21 @@ def wait_for(browser, name, text):
 
 def test_a_person_answers_once_through_the_page(browser, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
-    with demo(port := serving.free_port(), people=3000):
-        browser.get(f"http://{serving.HOST}:{port}/")
-        wait_for(browser, "estimate", "from 3,000 reports")
+    with demo(port := serving.free_port(), people=1500):
+        visit_afresh(browser, port)
+        wait_for(browser, "estimate", "from 1,500 reports")
         browser.find_element("id", "minutes").send_keys("37\n")
         wait_for(browser, "status", "Thank you")
         report = json.loads(browser.find_element("id", "report").text)
         assert report["values"] in ([1], [-1])
-        wait_for(browser, "estimate", "from 3,001 reports")
+        wait_for(browser, "estimate", "from 1,501 reports")
         assert browser.find_element("id", "band").get_attribute("points")
 
         browser.refresh()
         browser.find_element("id", "send").click()
         wait_for(browser, "status", "exceed the budget")
         found = serving.result(port)
-        assert found["nobs"] == 3001
+        assert found["nobs"] == 1501
         assert_near(found, [25])
 
 
