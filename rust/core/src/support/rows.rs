@@ -45,7 +45,12 @@ impl<T: AsRef<[f64]> + Sync> Column for T {
     }
 
     fn read(&self, first: usize, values: &mut [f64]) {
-        values.copy_from_slice(&self.as_ref()[first..first + values.len()]);
+        let (now, later) = self.as_ref()[first..].split_at(values.len());
+        values.copy_from_slice(now);
+        // The processor's own prefetching loses track of a column that is read so slowly.
+        for line in later.get(4 * PAGE..5 * PAGE).unwrap_or_default().as_chunks::<8>().0 {
+            prefetch(&line[0]);
+        }
     }
 }
 

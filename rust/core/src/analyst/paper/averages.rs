@@ -103,16 +103,39 @@ impl<const L: usize> Averages<L> {
     }
 
     /// Add several iterates of a path with one coordinate, while its sums are in registers.
+    /// Returns whether `iterate` had them all.
     #[inline(always)]
-    pub fn extend(&mut self, steps: Range<usize>, mut iterate: impl FnMut(usize) -> Lanes<L>) {
-        let (mut sums, mut step, count) = (self.sums[0], self.steps as f64, steps.len() as u64);
-        let is_lean = self.is_lean;
-        for k in steps {
-            step += 1.0;
-            sums.add(&iterate(k), step, is_lean);
+    pub fn extend(
+        &mut self,
+        steps: Range<usize>,
+        mut iterate: impl FnMut(usize) -> Option<Lanes<L>>,
+    ) -> bool {
+        let mut k = steps.start;
+        // A loop for each case leaves the lean one more registers.
+        if self.is_lean {
+            let Sums { centre, partial, .. } = &self.sums[0];
+            let (squares, moment) = (Lanes::ZERO, Lanes::ZERO);
+            let mut sums = Sums { centre: *centre, partial: *partial, squares, moment };
+            while k < steps.end
+                && let Some(theta) = iterate(k)
+            {
+                sums.add(&theta, 0.0, true);
+                k += 1;
+            }
+            self.sums[0].partial = sums.partial;
+        } else {
+            let (mut sums, mut number) = (self.sums[0], self.steps as f64);
+            while k < steps.end
+                && let Some(theta) = iterate(k)
+            {
+                number += 1.0;
+                sums.add(&theta, number, false);
+                k += 1;
+            }
+            self.sums[0] = sums;
         }
-        self.sums[0] = sums;
-        self.count(count);
+        self.count((k - steps.start) as u64);
+        k == steps.end
     }
 
     #[inline(always)]
@@ -165,7 +188,7 @@ impl Averages<1> {
         &mut self,
         steps: Range<usize>,
         theta: &mut [Lanes<L>],
-        mut step: impl FnMut(&mut [Lanes<L>], usize),
+        step: impl FnMut(&mut [Lanes<L>], usize),
     ) {
         let gather = |sums: &[Sums<1>]| Sums {
             centre: Lanes::across(sums, |sums| sums.centre[0]),
@@ -174,13 +197,14 @@ impl Averages<1> {
             moment: Lanes::across(sums, |sums| sums.moment[0]),
         };
         let mut groups: Vec<Sums<L>> = self.sums.chunks(L).map(gather).collect();
-        let (mut number, count) = (self.steps as f64, steps.len() as u64);
-        for k in steps {
-            step(theta, k);
-            number += 1.0;
-            for (sums, theta) in groups.iter_mut().zip(&*theta) {
-                sums.add(theta, number, false);
-            }
+        let (done, count) = (self.steps as f64, steps.len() as u64);
+        if let ([only_theta], [only_sums]) = (&mut *theta, &mut groups[..]) {
+            // Copies of a single group stay in registers.
+            let (mut theta, mut sums) = ([*only_theta], [*only_sums]);
+            add_iterates(&mut sums, &mut theta, done, steps, step);
+            ([*only_theta], [*only_sums]) = (theta, sums);
+        } else {
+            add_iterates(&mut groups, theta, done, steps, step);
         }
         for (j, sums) in self.sums.iter_mut().enumerate() {
             let (group, lane) = (&groups[j / L], j % L);
@@ -189,5 +213,22 @@ impl Averages<1> {
             sums.moment[0] = group.moment[lane];
         }
         self.count(count);
+    }
+}
+
+#[inline(always)]
+fn add_iterates<const L: usize>(
+    sums: &mut [Sums<L>],
+    theta: &mut [Lanes<L>],
+    mut number: f64,
+    steps: Range<usize>,
+    mut step: impl FnMut(&mut [Lanes<L>], usize),
+) {
+    for k in steps {
+        step(theta, k);
+        number += 1.0;
+        for (sums, theta) in sums.iter_mut().zip(&*theta) {
+            sums.add(theta, number, false);
+        }
     }
 }

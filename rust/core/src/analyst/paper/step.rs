@@ -39,16 +39,17 @@ impl PolynomialStep {
         }
         // The binomial series about the middle m: (m + k)^(-γ) = m^(-γ)·Σⱼ C(-γ, j)·(k/m)ʲ.
         let (half, middle) = (PAGE as i32 / 2, (done + PAGE as u64 / 2) as f64);
-        let mut terms = [self.at(&Lanes([middle]))[0]; SERIES_TERMS];
+        let (size, inverse) = (self.at(&Lanes([middle]))[0], 1.0 / middle);
+        let mut terms = [1.0; SERIES_TERMS];
         for j in 1..SERIES_TERMS {
-            terms[j] = terms[j - 1] * ((1.0 - self.gamma - j as f64) / (j as f64 * middle));
+            terms[j] = terms[j - 1] * ((1.0 - self.gamma - j as f64) * (1.0 / j as f64) * inverse);
         }
         lanes!(PAGE, |i| {
             let (k, mut sum) = (f64::from(i as i32 + 1 - half), terms[SERIES_TERMS - 1]);
             for j in (0..SERIES_TERMS - 1).rev() {
                 sum = sum.mul_add(k, terms[j]);
             }
-            sum
+            size * sum
         })
     }
 

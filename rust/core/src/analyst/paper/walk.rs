@@ -20,19 +20,24 @@ impl<const L: usize> Sgd<L> {
         first as usize..(first + count.min(self.averages.room())).min(PAGE as u64) as usize
     }
 
-    /// Take `count` steps of paths with one coordinate. The kernel returns the next θ.
+    /// Take `count` steps of paths with one coordinate. The kernel returns the next θ, or else
+    /// ends the walk early.
     #[inline(always)]
-    pub fn walk(&mut self, count: u64, mut step: impl FnMut(&Lanes<L>, usize, f64) -> Lanes<L>) {
-        let end = self.steps() + count;
-        while self.steps() < end {
+    pub fn walk(
+        &mut self,
+        count: u64,
+        mut step: impl FnMut(&Lanes<L>, usize, f64) -> Option<Lanes<L>>,
+    ) {
+        let (end, mut goes_on) = (self.steps() + count, true);
+        while goes_on && self.steps() < end {
             let (places, mut theta) = (self.stretch(end), self.theta[0]);
             let sizes = self.sizes.page_of(self.steps() + 1);
-            self.averages.extend(
+            goes_on = self.averages.extend(
                 places,
                 #[inline(always)]
                 |k| {
-                    theta = step(&theta, k, sizes[k]);
-                    theta
+                    theta = step(&theta, k, sizes[k])?;
+                    Some(theta)
                 },
             );
             self.theta[0] = theta;

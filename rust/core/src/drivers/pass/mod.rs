@@ -10,7 +10,7 @@ use rounds::Table;
 
 use super::custom;
 use super::sgd::BothReports;
-use crate::analyst::{Analyst, Chain, Slot};
+use crate::analyst::{Analyst, Chain, Plan, Slot};
 use crate::model::CustomGradient;
 use crate::person::{Respondents, SecureNoise};
 use crate::protocol::Batch;
@@ -25,17 +25,49 @@ use crate::support::{Progress, Result, Seed, Simd, ensure, invalid, limits};
 pub(crate) struct Pass {
     pub analyst: Analyst,
     pub people: u64,
+    pub simd: Simd,
     /// The step that is being taken: where it belongs, its θ, and its people so far.
     slot: Slot,
     theta: Vec<f64>,
     batch: Batch<1>,
 }
 
+/// What the kernels work in during a call.
+struct Room {
+    page: Respondents<PAGE>,
+    person: Respondents<1>,
+    table: Table,
+    public: Option<PublicTable>,
+    both: Option<BothReports>,
+}
+
+impl Room {
+    fn new(plan: &Plan) -> Self {
+        let (width, draws, dim) = (plan.width(), plan.draws.len(), plan.dim());
+        let mut page = Respondents::new(width, draws, dim);
+        let has_both = plan.spec.step.is_some() && BothReports::suits(plan);
+        Self {
+            public: plan.spec.public_covariates.then(|| PublicTable::new(plan, &mut page)),
+            both: has_both.then(|| BothReports::new(plan)),
+            table: Table::new(),
+            person: Respondents::new(width, draws, dim),
+            page,
+        }
+    }
+}
+
 impl Pass {
     pub fn new(analyst: Analyst) -> Self {
         let (plan, people) = (&analyst.plan, analyst.people());
         let batch = Batch::new(plan.spec.batch_size, plan.spec.privacy, plan.dim());
-        Self { analyst, people, slot: Slot::default(), theta: Vec::new(), batch }
+        Self {
+            analyst,
+            people,
+            simd: Simd::widest(),
+            slot: Slot::default(),
+            theta: Vec::new(),
+            batch,
+        }
     }
 
     /// Take some more rows, in order. Without a seed the noise is secure.
@@ -50,7 +82,7 @@ impl Pass {
         limits::check_count("the number of rows", self.people + count, 0, limits::PEOPLE)?;
         let (mut source, mut noise) =
             (Rows { columns, next: 0 }, SecureNoise::new(seed, self.people)?);
-        Simd::widest().run(
+        self.simd.run(
             #[inline(always)]
             || self.run(count, &mut source, &mut noise, gradient, progress),
         )
@@ -73,35 +105,52 @@ impl Pass {
             is_custom == custom.is_some(),
             "a custom model needs its gradient, and no other takes one"
         );
-        let mut page = Respondents::<PAGE>::new(plan.width(), plan.draws.len(), plan.dim());
-        let mut person = Respondents::<1>::new(plan.width(), plan.draws.len(), plan.dim());
-        let mut table = Table::new();
-        let mut public = plan.spec.public_covariates.then(|| PublicTable::new(plan, &mut page));
-        let mut both =
-            (plan.spec.step.is_some() && BothReports::suits(plan)).then(|| BothReports::new(plan));
+        let mut room = Room::new(plan);
         let (end, mut reported) = (self.people + count, self.people);
         while self.people < end {
             let first = (self.people % PAGE as u64) as usize;
             let people = first..(first as u64 + end - self.people).min(PAGE as u64) as usize;
-            source.fill(people.clone(), &mut page.record)?;
-            noise.fill(&plan.draws, &mut page.draws);
-            match (&mut self.analyst.chains[..], &mut both) {
-                ([Chain::Adaptive(collection)], _) if plan.spec.batch_size == 1 && !is_custom => {
-                    match &mut public {
-                        Some(table) => table.take(collection, plan, &mut page, people.clone())?,
-                        None => table.take(collection, plan, &mut page, people.clone()),
-                    }
-                }
-                ([Chain::Paper(path)], Some(both)) => {
-                    both.take(path, plan, &mut page, people.len() as u64)
-                }
-                _ => self.take_each(&page, &mut person, people.clone(), custom)?,
-            }
+            source.fill(people.clone(), &mut room.page.record)?;
+            noise.fill(&plan.draws, &mut room.page.draws);
+            self.take_page(plan, &mut room, people.clone(), custom)?;
             self.people += people.len() as u64;
             if self.people - reported >= 4096 / plan.dim() as u64 || self.people == end || is_custom
             {
                 progress.advance(self.people - std::mem::replace(&mut reported, self.people))?;
             }
+        }
+        Ok(())
+    }
+
+    /// Take some lanes of a page by the quickest kernel that serves. Each is compiled on its own,
+    /// and once for all sources of people and noise.
+    #[inline(never)]
+    fn take_page(
+        &mut self,
+        plan: &Plan,
+        room: &mut Room,
+        people: Range<usize>,
+        custom: &mut Option<CustomGradient>,
+    ) -> Result<()> {
+        let (simd, Room { page, person, table, public, both }) = (self.simd, room);
+        let is_plain = plan.spec.batch_size == 1 && custom.is_none();
+        match (&mut self.analyst.chains[..], public, both) {
+            ([Chain::Adaptive(collection)], Some(table), _) if is_plain => simd.run(
+                #[inline(always)]
+                || table.take(collection, plan, page, people),
+            )?,
+            ([Chain::Adaptive(collection)], None, _) if is_plain => simd.run(
+                #[inline(always)]
+                || table.take(collection, plan, page, people),
+            ),
+            ([Chain::Paper(path)], _, Some(both)) => simd.run(
+                #[inline(always)]
+                || both.take(path, plan, page, people.len() as u64),
+            ),
+            _ => simd.run(
+                #[inline(always)]
+                || self.take_each(page, person, people, custom),
+            )?,
         }
         Ok(())
     }
@@ -166,6 +215,58 @@ impl Pass {
         let batch =
             pass.batch.resume(members, &sum).filter(|_| is_open && theta.len() == sum.len());
         let batch = batch.ok_or_else(|| damaged("its open batch does not fit its settings"))?;
-        Ok(Self { analyst, people: pass.people + members, slot, theta, batch })
+        Ok(Self { analyst, people: pass.people + members, simd: pass.simd, slot, theta, batch })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analyst::adaptive::Demand;
+    use crate::support::random::FastRng;
+    use crate::{Bounds, Mean, MechanismKind, Model, Quantile, QuantileRegression, Settings};
+
+    #[test]
+    fn pages_fill_the_tallies_as_people_do_one_by_one() {
+        let bounds = Bounds(-1.0, 2.0);
+        let quantile = |tau: &[f64], resolution| {
+            Model::Quantile(Quantile { tau: tau.to_vec(), bounds: Some(bounds), resolution })
+        };
+        let regression = Model::QuantileRegression(QuantileRegression {
+            tau: 0.4,
+            covariates: vec![bounds.into(); 2],
+            intercept: true,
+            y_bounds: Some(bounds),
+            resolution: None,
+        });
+        for (model, mechanism, epsilon) in [
+            (quantile(&[0.9], None), MechanismKind::Auto, 1.0),
+            (quantile(&[0.3, 0.6], Some(0.2)), MechanismKind::OneBit, 1.0),
+            (quantile(&[0.5], None), MechanismKind::Laplace, 1.0),
+            (Model::Mean(Mean { bounds }), MechanismKind::Auto, 1.0),
+            (regression.clone(), MechanismKind::OneBit, 2.0),
+            (regression, MechanismKind::Cube, 2.0),
+        ] {
+            let settings = Settings { mechanism, ..Settings::new(model, epsilon).unwrap() };
+            let plan = &std::sync::Arc::new(Plan::new(settings.into()).unwrap());
+            let fresh =
+                |()| Pass::new(Analyst::new(plan.clone(), None, Demand::IN_MEMORY).unwrap());
+            let ([mut fast, mut plain], mut room) = ([(); 2].map(fresh), Room::new(plan));
+            let mut rng = FastRng::new(&Seed::from(0));
+            for page in 0..1000 {
+                room.page.record.fill_with(|| rng.uniform());
+                rng.fill(&plan.draws, &mut room.page.draws);
+                for people in [0..page % PAGE, page % PAGE..PAGE] {
+                    fast.take_page(plan, &mut room, people, &mut None).unwrap();
+                }
+                plain.take_each(&room.page, &mut room.person, 0..PAGE, &mut None).unwrap();
+                plain.people += PAGE as u64;
+            }
+            let [fast, plain] = [fast, plain].map(|pass| match &pass.analyst.chains[..] {
+                [Chain::Adaptive(collection)] => format!("{:?}", collection.history.tallies),
+                _ => unreachable!("these models have one self-tuning chain"),
+            });
+            assert!(fast == plain, "{:?}", plan.spec);
+        }
     }
 }

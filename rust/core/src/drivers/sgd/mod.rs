@@ -8,7 +8,7 @@ use crate::analyst::Plan;
 use crate::analyst::paper::Sgd;
 use crate::person::{Respondents, gradient};
 use crate::protocol::Report;
-use crate::support::simd::{Lanes, PAGE, lanes, math, staged};
+use crate::support::simd::{Lanes, PAGE, lanes, math};
 
 /// The number of coordinates that a step moves at once.
 const L: usize = 4;
@@ -22,6 +22,8 @@ pub(super) struct BothReports {
     /// Their gradients: for an outcome above the prediction, and for one at or below it.
     gradients: [Coordinates; 2],
     features: Coordinates,
+    /// For each group of `L` coordinates and each person: the features, then both gradients.
+    rows: Vec<[[Lanes<L>; 3]; PAGE]>,
 }
 
 impl BothReports {
@@ -34,7 +36,13 @@ impl BothReports {
         let zeros = vec![Lanes::ZERO; plan.dim().next_multiple_of(L)];
         let mut features = zeros.clone();
         features[..plan.models[0].design.first_feature()].fill(Lanes::splat(1.0));
-        Self { report: Report::blank(plan.dim()), gradients: [zeros.clone(), zeros], features }
+        let rows = vec![[[Lanes::ZERO; 3]; PAGE]; zeros.len() / L];
+        Self {
+            rows,
+            report: Report::blank(plan.dim()),
+            gradients: [zeros.clone(), zeros],
+            features,
+        }
     }
 
     /// Take the next `count` people, who sit in the page where their steps do.
@@ -56,14 +64,14 @@ impl BothReports {
         let outcomes = gradient::outcome(model, &page.record, &page.draws);
         let [above, below] = &self.gradients;
         if model.is_sign() {
-            // If both sides were subtracted, the compiler would choose between them with a branch.
-            let (falls, rises) = (&below[0], staged(lanes!(PAGE, |i| -above[0][i])));
+            let (above, below) = (&above[0], &below[0]);
             return path.walk(
                 count,
                 #[inline(always)]
                 |&Lanes([theta]), k, size| {
-                    let (lower, higher) = (theta - size * falls[k], theta + size * rises[k]);
-                    Lanes([math::select(outcomes[k] <= theta, lower, higher)])
+                    // If both sides were fused, or neither, the compiler would choose with a branch.
+                    let (lower, higher) = (below[k].mul_add(-size, theta), theta - size * above[k]);
+                    Some(Lanes([math::select(outcomes[k] <= theta, lower, higher)]))
                 },
             );
         }
@@ -71,20 +79,27 @@ impl BothReports {
         for (values, feature) in slots.iter_mut().zip(&model.design.features) {
             *values = feature.value(&page.record);
         }
-        let [features, above, below] =
-            [&self.features, above, below].map(|all| all.as_chunks::<L>().0);
+        for (group, rows) in self.rows.iter_mut().enumerate() {
+            let pages = [&self.features, above, below].map(|all| &all[group * L..][..L]);
+            for (k, row) in rows.iter_mut().enumerate() {
+                for (values, pages) in row.iter_mut().zip(pages) {
+                    *values = lanes!(|j| pages[j][k]);
+                }
+            }
+        }
+        let rows = &self.rows[..];
         path.walk_across::<L>(
             count,
             #[inline(always)]
             |theta, k, size| {
-                let mut terms = Lanes::<L>::ZERO;
-                for (theta, x) in theta.iter().zip(features) {
-                    terms = lanes!(|j| theta[j].mul_add(x[j][k], terms[j]));
+                let (rows, mut terms) = (&rows[..theta.len()], Lanes::<L>::ZERO);
+                for (theta, rows) in theta.iter().zip(rows) {
+                    terms = lanes!(|j| theta[j].mul_add(rows[k][0][j], terms[j]));
                 }
                 let prediction = (terms[0] + terms[2]) + (terms[1] + terms[3]);
-                let side = std::hint::select_unpredictable(outcomes[k] <= prediction, below, above);
-                for (theta, z) in theta.iter_mut().zip(side) {
-                    *theta = lanes!(|j| theta[j] - size * z[j][k]);
+                let side = 1 + usize::from(outcomes[k] <= prediction);
+                for (theta, rows) in theta.iter_mut().zip(rows) {
+                    *theta = lanes!(|j| rows[k][side][j].mul_add(-size, theta[j]));
                 }
             },
         );
@@ -153,8 +168,11 @@ mod tests {
                     let mut queue = Queue { plan, page: &page, lane: 0, report };
                     plain.descend(PAGE as u64, &plan.decoders[0], &mut queue).unwrap();
                 }
-                assert_eq!(fast.theta, plain.theta);
-                assert_eq!(fast.averages.path(0).values, plain.averages.path(0).values);
+                let [fast, plain] = [fast, plain].map(|path| path.averages.path(0));
+                assert_eq!(fast.steps, plain.steps);
+                for (fast, plain) in fast.values.concat().into_iter().zip(plain.values.concat()) {
+                    assert!((fast - plain).abs() <= 1e-10 * plain.abs().max(1.0));
+                }
             }
         }
     }

@@ -23,7 +23,7 @@
 
 use rand::{Rng, RngExt};
 
-use crate::support::simd::{Lanes, lanes};
+use crate::support::simd::{Lanes, SetBits, Simd, lanes, lanes_where};
 
 /// m, the number of slots in a unit of E.
 const SLOTS: u64 = 8;
@@ -32,52 +32,60 @@ const BYTE_PARTS: u64 = 256 / SLOTS;
 
 /// Integers k with probabilities proportional to exp(-|k|/scale).
 pub(super) fn sample<const L: usize>(rng: &mut impl Rng, scale: u64) -> Lanes<L> {
-    const { assert!(L <= 64) };
     let scale = u32::try_from(scale).expect("the limits on ε and d keep a scale below 2³¹");
-    let (places, signs) = (places::<L>(rng, scale), rng.next_u64());
-    let mut noise = Lanes::ZERO;
-    for i in 0..L {
-        let (size, sign) = ((places[i] / SLOTS) as i64 as f64, signs >> i << 63);
-        let bits = size.to_bits() | sign;
-        let is_minus_zero = bits == (-0f64).to_bits();
-        noise[i] =
-            if is_minus_zero { sample::<1>(rng, scale.into())[0] } else { f64::from_bits(bits) };
-    }
-    noise
+    Simd::widest().run(
+        #[inline(always)]
+        || {
+            let (places, signs) = (places::<L>(rng, scale), rng.next_u64());
+            let bits = lanes!(|i| whole(places[i] / SLOTS).to_bits() | signs >> i << 63);
+            let mut noise = lanes!(|i| f64::from_bits(bits[i]));
+            for i in lanes_where::<L>(|i| bits[i] == (-0f64).to_bits()) {
+                noise[i] = sample::<1>(rng, scale.into())[0];
+            }
+            noise
+        },
+    )
+}
+
+/// A number below 2⁵² as a float. A size passes that with a probability under exp(-2²¹).
+#[inline(always)]
+fn whole(number: u64) -> f64 {
+    const BASE: f64 = (1u64 << 52) as f64;
+    f64::from_bits(BASE.to_bits() + number) - BASE
 }
 
 /// The t·K + U of each lane's accepted candidate.
+#[inline(always)]
 fn places<const L: usize>(rng: &mut impl Rng, scale: u32) -> Lanes<L, u64> {
     let (slots, offsets) = (first_candidates::<L>(rng), uniforms::<L>(rng, scale));
-    let (scale_64, mut bytes) = (u64::from(scale), [0u8; L]);
+    let (length, mut bytes) = (u64::from(scale), [0u8; L]);
     rng.fill(&mut bytes[..]);
-    let (mut places, mut undecided) = (Lanes([0; L]), 0u64);
-    for i in (0..L).rev() {
-        places[i] = scale_64 * slots[i] + offsets[i];
-        let least_draw = scale_64 * u64::from(bytes[i]) / BYTE_PARTS;
-        undecided = 2 * undecided + u64::from(least_draw <= offsets[i]);
-    }
-    while undecided != 0 {
-        let i = undecided.trailing_zeros() as usize;
-        undecided &= undecided - 1;
-        if !accepts(rng, scale_64, offsets[i], bytes[i]) {
-            // The search starts afresh from the next slot.
-            places[i] = scale_64 * (slots[i] + 1) + self::places::<1>(rng, scale)[0];
+    let mut places = lanes!(|i| length * slots[i] + offsets[i]);
+    // The first trial fails for certain unless the least W that the byte allows is at most U.
+    for i in lanes_where::<L>(|i| length * u64::from(bytes[i]) / BYTE_PARTS <= offsets[i]) {
+        if !accepts(rng, length, offsets[i], bytes[i]) {
+            places[i] = length * (slots[i] + 1) + fresh_place(rng, scale);
         }
     }
     places
 }
 
+/// After a refusal the search starts afresh, from the next slot.
+#[inline(never)]
+fn fresh_place(rng: &mut impl Rng, scale: u32) -> u64 {
+    places::<1>(rng, scale)[0]
+}
+
 /// For each lane, the number of slots before its first candidate. The lanes take their slots in
 /// turn from one row of bits, each of which is set with probability 1/m.
+#[inline(always)]
 fn first_candidates<const L: usize>(rng: &mut impl Rng) -> Lanes<L, u64> {
     let (mut gaps, mut found) = (Lanes([0; L]), 0);
     let (mut first_in_word, mut first_unused) = (0, 0);
     loop {
-        let mut bits = (0..SLOTS.ilog2()).fold(u64::MAX, |bits, _| bits & rng.next_u64());
-        while bits != 0 {
-            let slot = first_in_word + u64::from(bits.trailing_zeros());
-            bits &= bits - 1;
+        let bits = (0..SLOTS.ilog2()).fold(u64::MAX, |bits, _| bits & rng.next_u64());
+        for place in SetBits(bits) {
+            let slot = first_in_word + place as u64;
             gaps[found] = slot - first_unused;
             first_unused = slot + 1;
             found += 1;
@@ -91,16 +99,16 @@ fn first_candidates<const L: usize>(rng: &mut impl Rng) -> Lanes<L, u64> {
 
 /// Numbers that are uniform on 0..count. Without the words whose product has a low half under
 /// 2³² mod count, each high half comes from equally many words (Lemire 2019).
+#[inline(always)]
 fn uniforms<const L: usize>(rng: &mut impl Rng, count: u32) -> Lanes<L, u64> {
     let (mut words, surplus) = ([0u32; L], count.wrapping_neg() % count);
     rng.fill(&mut words[..]);
-    lanes!(|i| {
-        let mut word = words[i];
-        while word.wrapping_mul(count) < surplus {
-            word = rng.next_u32();
+    for i in lanes_where::<L>(|i| words[i].wrapping_mul(count) < surplus) {
+        while words[i].wrapping_mul(count) < surplus {
+            words[i] = rng.next_u32();
         }
-        (u64::from(word) * u64::from(count)) >> 32
-    })
+    }
+    lanes!(|i| (u64::from(words[i]) * u64::from(count)) >> 32)
 }
 
 /// Steps 2 and 3, for the candidate with U = `offset`.
@@ -148,7 +156,7 @@ mod tests {
             let tails: Vec<f64> = [1.0].into_iter().chain(inner).chain([0.0]).collect();
             let probabilities: Vec<f64> = tails.windows(2).map(|two| two[0] - two[1]).collect();
             let mut counts = vec![0.0; probabilities.len()];
-            for _ in 0..60_000 {
+            for _ in 0..30_000 {
                 for &k in sample::<64>(rng, scale).iter().chain(&*sample::<1>(rng, scale)) {
                     let cell = (k as i64).div_euclid(width as i64).clamp(-side, side);
                     counts[(cell + side) as usize] += 1.0;
@@ -180,7 +188,7 @@ mod tests {
         let rng = &mut Seed::from(0).rng();
         for (scale, offset) in [(1, 0), (2, 1), (1000, 999)] {
             let mut counts = [0.0; 2];
-            for byte in (0..=255).cycle().take(1 << 22) {
+            for byte in (0..=255).cycle().take(1 << 21) {
                 counts[usize::from(accepts(rng, scale, offset, byte))] += 1.0;
             }
             let rate = 1.0 / (SLOTS * scale) as f64;

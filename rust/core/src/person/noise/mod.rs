@@ -57,9 +57,9 @@ impl<const L: usize> Noise<L> for SecureNoise {
         for (kind, draw) in kinds.iter().zip(draws) {
             *draw = match *kind {
                 Draw::Grid => {
-                    let mut words = [0u16; L];
+                    let mut words = [0u8; L];
                     self.rng.fill(&mut words[..]);
-                    lanes!(|i| unit(u64::from(words[i]) << 48 | 1 << 47))
+                    lanes!(|i| unit(u64::from(words[i]) << 56 | 1 << 55))
                 }
                 Draw::Coarse => {
                     let mut words = [0u32; L];

@@ -151,8 +151,9 @@ impl<S: Sum> Tally<S> {
 }
 
 impl Tally {
-    /// Add simulated answers in signs, of which `positive` are +1 in each coordinate. With several
+    /// Add counted answers in signs, of which `positive` are +1 in each coordinate. With several
     /// coordinates the question must keep no squares.
+    #[inline(always)]
     pub(crate) fn add_signs(&mut self, question: usize, people: u64, positive: &[u64]) {
         let (sums, squares) = self.enter(question, people, positive.len());
         for (sum, &positive) in sums.iter_mut().zip(positive) {

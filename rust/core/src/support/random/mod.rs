@@ -63,8 +63,8 @@ pub(crate) fn entropy<const N: usize>() -> Result<[u8; N]> {
 pub(crate) enum Draw {
     /// Uniform on (0, 1) with at least 32 bits, for choices on which privacy does not rest.
     Coarse,
-    /// Uniform with 16 bits, for rounding to the grid of Laplace noise. That leaves a bias of at
-    /// most 2⁻¹⁷ steps, and the noise spans thousands or, as a rule, millions.
+    /// Uniform with 8 bits, for rounding to the grid of Laplace noise. That leaves a bias of at
+    /// most 2⁻⁹ steps, and the noise spans thousands or, as a rule, millions.
     Grid,
     /// Uniform on the 2⁵² midpoints of (0, 1).
     Fine,

@@ -28,9 +28,11 @@ impl Simd {
             use std::arch::is_x86_feature_detected as has;
             let avx512 =
                 has!("avx512f") && has!("avx512dq") && has!("avx512vl") && has!("avx512bw");
+            let avx2 =
+                has!("avx2") && has!("fma") && has!("popcnt") && has!("bmi1") && has!("bmi2");
             [
-                (has!("avx2") && has!("fma")).then_some(InstructionSet::Avx2),
-                avx512.then_some(InstructionSet::Avx512),
+                avx2.then_some(InstructionSet::Avx2),
+                (avx2 && avx512).then_some(InstructionSet::Avx512),
             ]
         };
         #[cfg(not(target_arch = "x86_64"))]
@@ -98,13 +100,13 @@ fn baseline<R>(kernel: impl FnOnce() -> R) -> R {
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,fma")]
+#[target_feature(enable = "avx2,fma,popcnt,bmi1,bmi2")]
 fn avx2<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx512f,avx512dq,avx512vl,avx512bw")]
+#[target_feature(enable = "avx512f,avx512dq,avx512vl,avx512bw,popcnt,bmi1,bmi2")]
 fn avx512<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }

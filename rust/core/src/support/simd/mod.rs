@@ -68,6 +68,31 @@ pub(crate) fn page_sum(terms: &Lanes<PAGE>) -> f64 {
     last[0] + last[1]
 }
 
+/// The lanes of which `holds` is true, found without a branch for each.
+#[inline(always)]
+pub(crate) fn lanes_where<const L: usize>(holds: impl Fn(usize) -> bool) -> SetBits {
+    const { assert!(L <= 64) };
+    let mut found = 0;
+    for i in 0..L {
+        found |= if holds(i) { 1 << i } else { 0 };
+    }
+    SetBits(found)
+}
+
+/// The places of a word's ones, lowest first.
+pub(crate) struct SetBits(pub u64);
+
+impl Iterator for SetBits {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let place = (self.0 != 0).then_some(self.0.trailing_zeros() as usize);
+        self.0 &= self.0.wrapping_sub(1);
+        place
+    }
+}
+
 impl<const L: usize> Lanes<L> {
     pub const ZERO: Self = Self([0.0; L]);
 

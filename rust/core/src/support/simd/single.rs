@@ -24,12 +24,14 @@ fn cubic(x: f32, [a, b, c, d]: [f32; 4]) -> f32 {
 /// The natural logarithm of a positive, normal number.
 #[inline(always)]
 fn ln(x: f32) -> f32 {
-    // x = 2^exponent · mantissa, with the mantissa between √½ and √2.
+    // Chebyshev's interpolant of ln(1 + y)/y, by its even and its odd powers.
+    const EVEN: [f32; 4] = [0.99999994, 0.33334607, 0.19913349, 0.16126248];
+    const ODD: [f32; 4] = [-0.50000376, -0.24968907, -0.17278206, -0.09895351];
+    // x = 2^exponent·(1 + y), with 1 + y between √½ and √2.
     let shifted = x.to_bits() + (1f32.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let mantissa = f32::from_bits((shifted & ((1 << 23) - 1)) + FRAC_1_SQRT_2.to_bits());
-    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    let series = cubic(ratio * ratio, [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0]);
-    ratio.mul_add(series, ((shifted >> 23) as i32 - 127) as f32 * LN_2)
+    let y = f32::from_bits((shifted & ((1 << 23) - 1)) + FRAC_1_SQRT_2.to_bits()) - 1.0;
+    let series = cubic(y * y, ODD).mul_add(y, cubic(y * y, EVEN));
+    y.mul_add(series, ((shifted >> 23) as i32 - 127) as f32 * LN_2)
 }
 
 /// A uniform number between -½ and ½.

@@ -207,6 +207,7 @@ impl<'a> Runner<'a> {
             Crowd { sampler: self.sampler, rng: FastRng::new(&seed.child(Purpose::People, 0)) };
         let (mut noise, mut pass) =
             (FastRng::new(&seed.child(Purpose::Noise, 0)), Pass::new(analyst));
+        pass.simd = self.simd;
         self.simd.run(
             #[inline(always)]
             || pass.run(self.n, &mut crowd, &mut noise, &mut None, self.progress),

@@ -11,7 +11,7 @@ use super::table::{CELL_BITS, CELLS, LOOSEST, Line, Table};
 use crate::analyst::paper::Sgd;
 use crate::support::Seed;
 use crate::support::random::{AHEAD, FastRng, Purpose};
-use crate::support::simd::{Lanes, PAGE, any, lanes, math, staged};
+use crate::support::simd::{Lanes, PAGE, any, lanes, lanes_where, math, staged};
 
 /// Where the cells of four steps start in a word. They lie within a float's fraction.
 const SHIFTS: [usize; 4] = [52 - CELL_BITS, 52 - 2 * CELL_BITS, 52 - 3 * CELL_BITS, 8];
@@ -23,6 +23,12 @@ pub(super) struct Signs<'a> {
     line: Line,
     /// The gradients that -1 and +1 stand for.
     gradients: [f64; 2],
+}
+
+/// A report is the sign of its margin, unless its slack has the sign bit set.
+struct Guess<const L: usize> {
+    margins: Lanes<L>,
+    slacks: Lanes<L, u64>,
 }
 
 /// The random numbers of `L` runs.
@@ -80,7 +86,8 @@ impl<'a> Signs<'a> {
     #[inline(always)]
     pub fn advance<const L: usize>(&self, paths: &mut Sgd<L>, dice: &mut Dice<L>, count: u64) {
         let (end, [down, up]) = (paths.steps() + count, self.gradients);
-        // In cells: the line at θ = 0, less half a cell, plus what `cell_of` adds.
+        // A cell under the exponent of `base` reads as the float base + cell. So the line, in cells,
+        // gets that base too, less the half cell up to the middle.
         let Line { centre, height, slope, .. } = self.line;
         let intercept = (height - slope * centre) * CELLS as f64 - 0.5;
         let slope = slope * CELLS as f64;
@@ -93,34 +100,36 @@ impl<'a> Signs<'a> {
             if first == 0 {
                 dice.roll();
             }
-            let count = (end - paths.steps()).min((PAGE - first) as u64);
+            let page_end = end.min(paths.steps() + (PAGE - first) as u64);
             let travel = PAGE as f64 * paths.next_size() * up.max(-down);
             match self.squared_doubts(&paths.theta[0], travel) {
-                Some(doubts) => paths.walk(
-                    count,
+                Some(doubts) => self.walk(
+                    paths,
+                    dice,
+                    page_end,
                     #[inline(always)]
-                    |theta, k, size| {
-                        let (words, (mask, base, intercept)) = (dice.words(k), fields[k % 4]);
+                    |theta, dice, k| {
+                        let (mask, base, intercept) = fields[k % SHIFTS.len()];
                         let margins = lanes!(|i| {
-                            let cell = f64::from_bits(words[i] & mask | base);
+                            let cell = f64::from_bits(dice.words(k)[i] & mask | base);
                             theta[i].mul_add(slope, intercept - cell)
                         });
-                        let slacks = lanes!(|i| margins[i].mul_add(margins[i], -doubts[i]));
-                        self.step(theta, k, size, margins, slacks, dice)
+                        let slacks =
+                            lanes!(|i| margins[i].mul_add(margins[i], -doubts[i]).to_bits());
+                        Guess { margins, slacks }
                     },
                 ),
-                None => paths.walk(
-                    count,
+                None => self.walk(
+                    paths,
+                    dice,
+                    page_end,
                     #[inline(always)]
-                    |theta, k, size| {
+                    |theta, dice, k| {
                         let brackets = lanes!(|i| self.table.brackets[dice.cell(k, i)]);
                         let margins = lanes!(|i| theta[i] - brackets[i][1]);
-                        let slacks = lanes!(|i| {
-                            f64::from_bits(
-                                margins[i].to_bits() ^ (theta[i] - brackets[i][0]).to_bits(),
-                            )
-                        });
-                        self.step(theta, k, size, margins, slacks, dice)
+                        let past_low = lanes!(|i| theta[i] - brackets[i][0]);
+                        let slacks = lanes!(|i| margins[i].to_bits() ^ past_low[i].to_bits());
+                        Guess { margins, slacks }
                     },
                 ),
             }
@@ -142,44 +151,64 @@ impl<'a> Signs<'a> {
         (!any::<L>(|i| errors[i] > LOOSEST)).then_some(staged(lanes!(|i| doubts[i] * doubts[i])))
     }
 
-    /// The next iterates. A report is the sign of its margin, unless its slack is negative.
+    /// Go as far as step `end`, by guesses wherever they are sure.
     #[inline(always)]
-    fn step<const L: usize>(
+    fn walk<const L: usize>(
         &self,
-        theta: &Lanes<L>,
-        k: usize,
-        size: f64,
-        mut margins: Lanes<L>,
-        slacks: Lanes<L>,
+        paths: &mut Sgd<L>,
         dice: &mut Dice<L>,
-    ) -> Lanes<L> {
-        let signs = slacks.iter().fold(0, |signs, slack| signs | slack.to_bits());
-        if f64::from_bits(signs).is_sign_negative() {
-            margins = self.settle([*theta, margins, slacks], k, dice);
-        }
-        let [down, up] = self.gradients;
-        lanes!(|i| math::select(margins[i].is_sign_negative(), down, up).mul_add(-size, theta[i]))
-    }
-
-    /// Give each margin that is in doubt its true sign.
-    #[cold]
-    #[inline(never)]
-    fn settle<const L: usize>(
-        &self,
-        [theta, mut margins, slacks]: [Lanes<L>; 3],
-        k: usize,
-        dice: &mut Dice<L>,
-    ) -> Lanes<L> {
-        let mut in_doubt = (0..L).fold(0, |bits, i| bits | (slacks[i].to_bits() >> 63) << i);
-        while in_doubt != 0 {
-            let i = in_doubt.trailing_zeros() as usize;
-            in_doubt &= in_doubt - 1;
-            let [low, high] = self.table.brackets[dice.cell(k, i)];
-            margins[i] = theta[i] - high;
-            if (low <= theta[i]) & (theta[i] < high) {
-                margins[i] = if dice.happens((self.chance)(theta[i]), k, i) { 1.0 } else { -1.0 };
+        end: u64,
+        guess: impl Fn(&Lanes<L>, &Dice<L>, usize) -> Guess<L>,
+    ) {
+        while paths.steps() < end {
+            // This stops at a doubt. With a call inside it, θ would not stay in registers.
+            paths.walk(
+                end - paths.steps(),
+                #[inline(always)]
+                |theta, k, size| {
+                    let Guess { margins, slacks } = guess(theta, dice, k);
+                    let signs = slacks.iter().fold(0, |signs, slack| signs | slack);
+                    (signs >> 63 == 0).then_some(self.step(theta, size, &margins))
+                },
+            );
+            if paths.steps() < end {
+                let (theta, k) = (paths.theta[0], paths.steps() as usize % PAGE);
+                let Guess { mut margins, slacks } = guess(&theta, dice, k);
+                for i in lanes_where::<L>(|i| slacks[i] >> 63 == 1) {
+                    margins[i] = self.true_margin(theta[i], dice, k, i);
+                }
+                let next = self.step(&theta, paths.next_size(), &margins);
+                paths.theta[0] = next;
+                paths.averages.add(&[next]);
             }
         }
-        margins
+    }
+
+    /// A number with the sign of a lane's report.
+    #[inline(always)]
+    fn true_margin<const L: usize>(
+        &self,
+        theta: f64,
+        dice: &mut Dice<L>,
+        k: usize,
+        lane: usize,
+    ) -> f64 {
+        let [low, high] = self.table.brackets[dice.cell(k, lane)];
+        if (theta < low) | (theta > high) {
+            return theta - high;
+        }
+        if dice.happens((self.chance)(theta), k, lane) { 1.0 } else { -1.0 }
+    }
+
+    /// The next iterates, for reports with the signs of the margins.
+    #[inline(always)]
+    fn step<const L: usize>(&self, theta: &Lanes<L>, size: f64, margins: &Lanes<L>) -> Lanes<L> {
+        // Both sides are ready before the margin is. If both were fused, or neither, the compiler
+        // would choose first, and the next step would wait for the arithmetic.
+        let [down, up] = self.gradients;
+        lanes!(|i| {
+            let (higher, lower) = (theta[i] - size * down, up.mul_add(-size, theta[i]));
+            math::select(margins[i].is_sign_negative(), higher, lower)
+        })
     }
 }
