@@ -131,7 +131,7 @@ async def _read_body(request: Request) -> bytes:
     """Refuses at the header if that gives a length past the limit, and else at the first excess."""
     declared = request.headers.get("content-length", "")
     is_too_long = declared.isdecimal() and float(declared) > MAX_BODY_BYTES
-    body = b""
+    body = bytearray()
     while not is_too_long:
         message = await request.receive()
         if message["type"] != "http.request":
@@ -139,7 +139,7 @@ async def _read_body(request: Request) -> bytes:
         body += message.get("body", b"")
         is_too_long = len(body) > MAX_BODY_BYTES
         if not is_too_long and not message.get("more_body"):
-            return body
+            return bytes(body)
     cause = f"the body is too large: a report has at most {MAX_BODY_BYTES} bytes"
     raise Refusal(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, cause)
 
