@@ -1,6 +1,7 @@
 """Compare the block bootstrap with the two methods that the paper argues against.
 
-It prints the tables of "The two rivals" in docs/paper.md. Run: python benches/rivals.py
+It prints those tables of docs/paper.md, and the one for other values of γ.
+Run: python benches/rivals.py
 """
 
 import math
@@ -15,7 +16,7 @@ HEADER = "coverage | length | error of the estimate |"
 
 def show(label, study, method, parameter):
     row = study.to_frame().loc[method, parameter]
-    print(f"| {label} | {row.coverage:.3f} | {row.length:#.3g} | {row.rmse:#.3g} |", flush=True)
+    print(f"| {label} | {row.coverage:.3f} | {row.length:.3g} | {row.rmse:#.3g} |", flush=True)
 
 
 def plug_in():
@@ -45,7 +46,26 @@ def perturbed():
             show(f"{label} | Fang's, {paths} paths", study, "perturbed", "q0.5")
 
 
+def other_gammas():
+    print("| γ | c | coverage with blocks of n^0.75 | default | length | runs that warn |")
+    print("|--:|--:|--:|--:|--:|--:|")
+    for gamma, c in [(0.6, 1), (0.7, 3), (0.8, 1), (0.8, 3), (0.9, 10)]:
+        options = {"n": 10**6, "runs": 1000, "epsilon": 1, "step": ld.PolynomialStep(c, gamma)}
+        short, default = (
+            simulate(ld.Quantile(0.5), P.Normal(), block_length=length, **options)
+            .to_frame()
+            .iloc[0]
+            for length in (int(10**4.5), None)
+        )
+        print(
+            f"| {gamma} | {c} | {short.coverage:.2f} | {default.coverage:.2f} "
+            f"| {default.length:#.3g} | {default.warned:.2f} |"
+        )
+
+
 if __name__ == "__main__":
     plug_in()
     print()
     perturbed()
+    print()
+    other_gammas()

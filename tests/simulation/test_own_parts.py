@@ -196,6 +196,15 @@ def test_vectorizing_a_gradient_changes_nothing(step):
     )
 
 
+@pytest.mark.parametrize("form", [np.asfortranarray, np.ndarray.tolist, pd.DataFrame])
+def test_a_gradient_may_return_any_form_of_array(form):
+    model = ld.Custom(
+        lambda *call: form(regression_gradient(*call)), dim=2, bound=0.5, vectorized=True
+    )
+    options = {"population": P.Sampler(line, truth=[0.5, 1]), "n": 50, "runs": 3, "step": PAPER}
+    assert_same_runs(simulate(model, **options), simulate(OWN_REGRESSION, **options))
+
+
 def test_a_vectorized_gradient_gets_many_rows_in_a_self_tuning_fit():
     sizes = []
     model = ld.Custom(

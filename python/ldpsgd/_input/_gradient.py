@@ -51,21 +51,31 @@ def by_row(
     return RowGradient(model, columns, flat, None)
 
 
-def named(model: Custom) -> Callable[[Array, Sequence[Array]], Array]:
-    """The gradient of m θ and the fields of m records, of shape (m, dim). Its errors name it."""
+def handing_to(
+    take: Callable[[Array], None], model: Custom
+) -> Callable[[Array, Sequence[Array]], None]:
+    """A function of m θ and the fields of m records that gives `take` their gradients.
+
+    `take` must refuse all but an array of floats of shape (m, dim) with no NaN. It is quicker at
+    that than we are, so only what it refuses is converted, or gets an error that names the gradient.
+    """
     gradient, label = model.gradient, f"the gradient {_user_code.name_of(model.gradient)}"
 
-    def at_once(theta: Array, fields: Sequence[Array]) -> Array:
+    def at_once(theta: Array, fields: Sequence[Array]) -> None:
         returned = _user_code.call(label, gradient, theta, _record(fields))
-        return _user_code.numbers(label, returned, theta.shape, _ADVICE)
+        try:
+            return take(returned)
+        except (TypeError, ValueError):
+            pass
+        take(_user_code.numbers(label, returned, theta.shape, _ADVICE))
 
-    def one_by_one(theta: Array, fields: Sequence[Array]) -> Array:
+    def one_by_one(theta: Array, fields: Sequence[Array]) -> None:
         records = zip(*(x.tolist() if x.ndim == 1 else x for x in fields), strict=True)
         gradients = [
             _one(_user_code.call(label, gradient, at, _record(record)), at.tolist(), label)
             for at, record in zip(theta, records, strict=True)
         ]
-        return np.array(gradients)
+        take(np.array(gradients))
 
     return at_once if model.vectorized else one_by_one
 

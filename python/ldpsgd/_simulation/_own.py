@@ -128,7 +128,9 @@ class OwnParts:
     ) -> None:
         """The paper's rule comes round this loop at every step, so it is kept lean."""
         model, mechanism, paths = self.people.model, self.mechanism, self._paths
-        gradient = _gradient.named(model) if isinstance(model, Custom) else None
+        gradient = None
+        if isinstance(model, Custom):
+            gradient = _gradient.handing_to(state.take_gradients, model)
         start, end, most = 0, len(fields[0]), _NUMBERS_A_CALL // self.people.report_size
         while start < end:
             theta = state.ask(min(most, end - start))
@@ -139,7 +141,7 @@ class OwnParts:
             if gradient is None:
                 state.take_records(records)
             else:
-                state.take_gradients(gradient(theta, records))
+                gradient(theta, records)
             state.answer(
                 None if mechanism is None else _privatize(mechanism, state.points(), noise)
             )

@@ -35,15 +35,15 @@ def call(label: str, function: Callable[..., object], *arguments: object, **opti
         raise _named(error, f"{label} raised {type(error).__name__}: {error}") from error
 
 
-def numbers(label: str, returned: object, shape: tuple[int, ...], advice: str = "") -> Array:
+def numbers(label: str, returned: Any, shape: tuple[int, ...], advice: str = "") -> Array:
     """What `label` returned, as floats of this shape. An axis of length 1 may be left out."""
-    values: Any = returned
+    values: Array = returned
     if type(values) is not np.ndarray or values.shape != shape or values.dtype != np.float64:
         values = _converted(label, returned, shape, advice)
     # Only a NaN makes a sum of squares NaN, and no other pass finds one as quickly.
     if math.isnan(np.vdot(values, values)):
         raise ValueError(f"{label} returned NaN")
-    return np.ascontiguousarray(values)
+    return values if values.flags.c_contiguous and values.flags.aligned else values.copy()
 
 
 def _converted(label: str, returned: object, shape: tuple[int, ...], advice: str) -> Array:

@@ -2,10 +2,11 @@
 
 use ldpsgd::internals::{self, OwnParts};
 use ldpsgd::{Seed, StudySpec};
-use numpy::PyReadonlyArray2;
+use numpy::{PyArray2, PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::convert::{Arrays, Object, OrRaise, Plain, array, with_columns};
+use crate::convert::{Arrays, Object, OrRaise, Plain, with_columns};
 use crate::simulate::{Outcomes, Path, with_paths};
 use crate::watch::watch;
 
@@ -14,8 +15,10 @@ pub struct OwnRuns(internals::OwnRuns);
 
 impl OwnRuns {
     fn rows<'py>(&self, py: Python<'py>, values: Vec<f64>) -> PyResult<Object<'py>> {
-        let shape = [values.len() / self.0.dim(), self.0.dim()];
-        array(py, values, shape)
+        // This is on the path of every step, and a copy is quicker than a reshaped view.
+        let rows = PyArray2::zeros(py, [values.len() / self.0.dim(), self.0.dim()], false);
+        rows.readwrite().as_slice_mut()?.copy_from_slice(&values);
+        Ok(rows.into_any())
     }
 }
 
@@ -46,6 +49,9 @@ impl OwnRuns {
     }
 
     fn take_gradients(&mut self, gradients: PyReadonlyArray2<f64>) -> PyResult<()> {
+        if gradients.shape()[1] != self.0.dim() || !gradients.is_c_contiguous() {
+            return Err(PyValueError::new_err("the gradients must lie in rows of dim numbers"));
+        }
         self.0.take_gradients(gradients.as_slice()?).or_raise()
     }
 

@@ -56,17 +56,15 @@ impl Lockstep {
             _ => Request::new(interval, plan).map(Method::Usual),
         };
         let mut methods = study.intervals.iter().map(method).collect::<Result<Vec<_>>>()?;
-        let has_plugin = methods.iter().any(|method| matches!(method, Method::Plugin { .. }));
         let extra = perturbed.map_or(0, |interval| interval.n_resamples as u64);
         if let Some(interval) = perturbed {
             limits::check_count("n_resamples", extra, 2, MOST_PERTURBED / dim as u64)?;
             methods.push(Method::Perturbed { critical: critical(interval, extra as f64 - 1.0)? });
         }
-        let steps = study.n / plan.spec.batch_size;
         let mut walkers = Vec::new();
         for path in 0..=extra {
             for seeds in seeds.chunks(L) {
-                walkers.push(Walker::new(plan, rule, steps, seeds, path, has_plugin)?);
+                walkers.push(Walker::new(plan, rule, study, seeds, path)?);
             }
         }
         Ok(Self { plan: plan.clone(), rule, methods, seeds, walkers, people: study.n })

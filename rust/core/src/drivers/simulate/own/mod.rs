@@ -153,6 +153,8 @@ impl OwnRuns {
 
     /// Give those people the gradients of a custom model.
     pub fn take_gradients(&mut self, gradients: &[f64]) -> Result<()> {
+        let has_nan = gradients.iter().fold(false, |found, x| found | x.is_nan());
+        ensure!(!has_nan, "gradient returned NaN");
         let bound = self.plan.models[0].largest_score;
         self.set(gradients, |people| &mut people.point, |x| math::clip(x / bound, -1.0, 1.0))
     }

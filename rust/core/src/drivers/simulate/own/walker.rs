@@ -3,8 +3,10 @@
 use std::array::from_fn;
 
 use super::{Group, L};
+use crate::analyst::intervals::MethodSpec;
 use crate::analyst::paper::{Moments, Perturbed, PolynomialStep, Sgd, Snapshots};
 use crate::analyst::{Plan, chain_of, steps_of};
+use crate::drivers::simulate::StudySpec;
 use crate::protocol::Batch;
 use crate::support::random::{FastRng, Noise, Purpose};
 use crate::support::simd::Lanes;
@@ -31,11 +33,11 @@ impl Walker {
     pub fn new(
         plan: &Plan,
         rule: PolynomialStep,
-        steps: u64,
+        study: &StudySpec,
         seeds: &[Seed],
         path: u64,
-        has_plugin: bool,
     ) -> Result<Self> {
+        let has = |method| study.intervals.iter().any(|interval| interval.method == method);
         let generator = |purpose: Purpose, index: u64| {
             FastRng::per_lane(&from_fn(|lane| seeds[lane % seeds.len()].child(purpose, index)))
         };
@@ -52,13 +54,16 @@ impl Walker {
             steps: 0,
         };
         for level in 0..plan.models.len() {
-            let steps = steps_of(level, steps, plan.models.len());
-            let sgd = plan.sgd(rule, level, Some(steps))?;
+            let steps = steps_of(level, study.n / plan.spec.batch_size, plan.models.len());
+            let mut sgd = plan.sgd(rule, level, Some(steps))?;
+            sgd.averages.is_lean = !has(MethodSpec::SelfNormalized);
             if path > 0 {
                 walker.perturbed.push(Perturbed::new(rule, sgd.theta));
             } else {
                 walker.main.push(sgd);
-                walker.moments.extend(has_plugin.then(|| Moments::new(plan.dim(), steps)));
+                walker
+                    .moments
+                    .extend(has(MethodSpec::Plugin).then(|| Moments::new(plan.dim(), steps)));
             }
         }
         Ok(walker)
