@@ -49,6 +49,10 @@ impl Server {
         wait_for(py, &self.0).update_tally(&tally).or_raise()
     }
 
+    fn copy(&self, py: Python<'_>) -> Self {
+        Self(wait_for(py, &self.0).clone().into())
+    }
+
     fn result(&self, py: Python<'_>) -> PyResult<Fit> {
         watch(py, None, |_| lock(&self.0).result()).map(Fit)
     }

@@ -7,7 +7,7 @@ use crate::analyst::paper::AveragedPath;
 use crate::analyst::{
     Analyst, Chain, Estimate, Findings, Interval, Settings, Spec, TTest, WaldTest,
 };
-use crate::protocol::{Clipping, MechanismKind, MechanismSpec, Round};
+use crate::protocol::{Clipping, MechanismKind, MechanismSpec};
 use crate::storage::{Saved, damaged, v2};
 use crate::support::rows::Column;
 use crate::support::{Progress, Result, Seed, ensure, invalid, limits};
@@ -39,14 +39,6 @@ impl Fit {
         self.analyst.findings(&self.parts)
     }
 
-    /// The latest round, under a self-tuning rule.
-    fn round(&self) -> Option<&Round> {
-        match &self.analyst.chains[0] {
-            Chain::Adaptive(collection) => Some(&collection.round),
-            Chain::Paper(_) => None,
-        }
-    }
-
     /// What was estimated, and how.
     pub fn spec(&self) -> &Spec {
         &self.analyst.plan.spec
@@ -59,7 +51,7 @@ impl Fit {
 
     /// The mechanism that made the latest reports.
     pub fn mechanism_spec(&self) -> MechanismSpec {
-        self.round().map_or(&self.analyst.plan.mechanism, |round| &round.mechanism).name()
+        self.analyst.round(0).map_or(&self.analyst.plan.mechanism, |round| &round.mechanism).name()
     }
 
     /// [`Self::mechanism_spec`] in the closed list, where `bins` counts as randomized response.
@@ -68,8 +60,8 @@ impl Fit {
     }
 
     /// What a robust regression has learnt.
-    pub fn clipping(&self) -> Option<&Clipping> {
-        self.round()?.clipping.as_ref()
+    pub fn clipping(&self) -> Option<Clipping> {
+        self.analyst.round(0)?.learnt_clipping(self.spec().robust)
     }
 
     /// The number of people.

@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Mechanism;
+use super::{Ask, Mechanism};
 use crate::model::{AnyLoss, Bounds, Mean, Model, ModelSpec, Quantile};
 use crate::support::simd::{Lanes, any, lanes, math};
 use crate::support::{Result, ensure, limits};
@@ -44,8 +44,13 @@ pub(crate) struct Public {
     /// A person's *width* exp(`log_width`·u) is a guess at the scale of their residual. A question
     /// has an *offset*, and asks that many widths above the prediction.
     pub log_width: Vec<f64>,
+    /// In the width alone, each coordinate of u is clipped to ± this. A line that suits most people
+    /// would give those in a long tail absurd widths.
+    pub width_limits: Vec<f64>,
     /// The guess at how much the mean score rises over one width.
     pub rise: f64,
+    /// The guess at the ratio of the probes' secant to the derivative. They move by that much less.
+    pub secant: f64,
     /// If the tally is to measure the covariates: the inverse of E uuᵀ so far, over its size, as a
     /// lower triangle by rows. Otherwise it is empty.
     pub precision: Vec<f64>,
@@ -93,19 +98,26 @@ impl Public {
     }
 
     /// Refuse one from elsewhere that does not suit the model.
-    pub fn check(&self, model: &Model) -> Result<()> {
+    pub fn check(&self, model: &Model, asks: &[Ask]) -> Result<()> {
         let dim = model.design.features.len() + 1;
         let within = |values: &[f64], limit: f64| values.iter().all(|value| value.abs() <= limit);
         let suits = match (self.score, model.loss) {
             (Score::Search {}, _) | (Score::Whole {}, AnyLoss::Logistic(_) | AnyLoss::Huber(_)) => {
                 true
             }
-            (Score::Side { tau }, _) => tau > 0.0 && tau < 1.0,
-            (Score::Clipped { clip }, AnyLoss::Huber(_)) => clip > 0.0 && clip <= limits::MAGNITUDE,
+            (Score::Side { tau }, _) => tau > 0.0 && tau < 1.0 && self.rise <= 1.0,
+            (Score::Clipped { clip }, AnyLoss::Huber(_)) => {
+                (self.rise..=limits::MAGNITUDE).contains(&clip)
+            }
             _ => false,
         };
         ensure!(
             suits
+                && self.rise >= 0.0
+                && (self.rise > 0.0) != matches!(self.score, Score::Search {} | Score::Whole {})
+                && asks
+                    .iter()
+                    .all(|ask| self.score == (Score::Search {}) || ask.theta[0].abs() <= 1.0)
                 && model.spec.covariates().is_some()
                 && [self.origin.len() + 1, self.coefficients.len(), self.log_width.len()]
                     == [dim; 3]
@@ -114,6 +126,9 @@ impl Public {
                 && within(&self.coefficients, f64::MAX)
                 && within(&self.precision, f64::MAX)
                 && within(&self.log_width, f64::MAX)
+                && self.width_limits.len() == dim
+                && within(&self.width_limits, f64::MAX)
+                && (1.0..=10.0).contains(&self.secant)
                 && within(
                     &[self.log_width[0].exp().max((-self.log_width[0]).exp()), self.rise],
                     limits::MAGNITUDE
@@ -162,12 +177,20 @@ impl Public {
             threshold = lanes!(|i| fitted[i] + expected[i]);
             contrast = lanes!(|i| offset[i] * derivative[i] / room[i].max(least));
         } else {
-            let (exponent, typical) = (dot(&self.log_width, u), self.log_width[0]);
+            let (mut exponent, typical) = (Lanes::<L>::ZERO, self.log_width[0]);
+            for ((coefficient, &limit), u) in self.log_width.iter().zip(&self.width_limits).zip(u) {
+                exponent =
+                    lanes!(|i| coefficient.mul_add(math::clip(u[i], -limit, limit), exponent[i]));
+            }
             let (least, most) = (typical - LOG_WIDTH_RANGE, typical + LOG_WIDTH_RANGE);
             let width = math::exp(&lanes!(|i| math::clip(exponent[i], least, most)));
+            let per_secant = 1.0 / self.secant;
             let per_width = lanes!(|i| 1.0 / width[i]);
-            threshold =
-                lanes!(|i| math::clip(offset[i].mul_add(width[i], prediction[i]), -limit, limit));
+            threshold = lanes!(|i| math::clip(
+                (offset[i] * per_secant).mul_add(width[i], prediction[i]),
+                -limit,
+                limit
+            ));
             expected = lanes!(|i| offset[i] * self.rise);
             derivative = lanes!(|i| self.rise * per_width[i]);
             contrast = lanes!(|i| offset[i] * per_width[i]);

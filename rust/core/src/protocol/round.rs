@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::deal::Deal;
-use super::public::Public;
+use super::public::{Public, Score};
 use super::{Clipping, Mechanism};
 use crate::model::Model;
 use crate::support::random::Draw;
@@ -83,6 +83,17 @@ impl Round {
 
     pub fn with_public(self, public: Option<Arc<Public>>) -> Self {
         Self { public, ..self }
+    }
+
+    /// What a `robust` regression has learnt. Public covariates are never clipped.
+    pub fn learnt_clipping(&self, robust: bool) -> Option<Clipping> {
+        match self.public.as_deref().filter(|_| robust).map(|public| public.score) {
+            None => self.clipping.clone(),
+            Some(score) => {
+                let residual = if let Score::Clipped { clip } = score { Some(clip) } else { None };
+                Some(Clipping::Ranges { features: Vec::new(), residual })
+            }
+        }
     }
 
     pub fn asks(&self) -> &[Ask] {

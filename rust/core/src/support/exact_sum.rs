@@ -76,7 +76,7 @@ mod tests {
         sorted.merge(&rest);
         assert_eq!(forward.terms(), sorted.terms());
         terms.iter().for_each(|&term| sorted.add(-term));
-        assert_eq!(sorted.terms(), []);
+        assert!(sorted.terms().is_empty());
     }
 
     #[test]

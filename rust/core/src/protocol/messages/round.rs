@@ -159,9 +159,8 @@ impl RoundForm {
                 let mechanism = checked_mechanism(self.mechanism, self.epsilon, &models)?;
                 (models, mechanism)
             }
-            Some(public) => {
+            Some(_) => {
                 let models = self.model.models(Access::Public)?;
-                public.check(&models[0])?;
                 ensure!(
                     self.clipping.is_none()
                         && !matches!(self.mechanism, MechanismSpec::Auto | MechanismSpec::Bins),
@@ -194,6 +193,7 @@ impl RoundForm {
             ask.check(&mechanism)?;
             asks.push(ask);
         }
+        self.public.iter().try_for_each(|public| public.check(&models[0], &asks))?;
         let round = Round::new(models.into(), Arc::new(mechanism), asks);
         Ok(round
             .with_clipping(self.clipping.clone())

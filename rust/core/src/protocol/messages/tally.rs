@@ -8,7 +8,11 @@ use super::round::RoundForm;
 use super::{Answer, PublicRound, Ticket, json};
 use crate::protocol::{Report, Tally};
 use crate::support::rows::{self, Column};
+use crate::support::simd::any;
 use crate::support::{Error, ExactSum, Progress, Result, ensure, invalid, limits};
+
+/// The reports that are read between two looks at the progress.
+const STRETCH: usize = 1024;
 
 /// Exact sums of the reports to one round. The order of adding and merging changes nothing.
 #[derive(Clone, Debug)]
@@ -94,7 +98,6 @@ impl RoundTally {
         covariates: Option<&[&dyn Column]>,
         progress: &Progress,
     ) -> Result<()> {
-        const STRETCH: usize = 1024;
         let (count, dim) = (rows::check(values, self.round.round.mechanism.dim())?, values.len());
         let asked = questions.rows();
         ensure!(asked == count, "there are {asked} question(s) for {count} report(s)");
@@ -103,7 +106,12 @@ impl RoundTally {
         }
         let (round, mut report) = (&*self.round.round, Report::blank(dim));
         let (mut sums, mut row) = (Tally::new(round), vec![0.0; dim]);
-        for k in 0..count {
+        let is_one_sign = dim == 1 && round.mechanism.signs().is_some() && round.public.is_none();
+        let counted = match is_one_sign && covariates.is_none() {
+            true => count_signs(questions, values[0], &mut sums, progress)?,
+            false => 0,
+        };
+        for k in counted..count {
             row.iter_mut().zip(values).for_each(|(value, column)| *value = *column.get(k));
             let in_row = |error| invalid!("row {k}: {error}");
             let question = self.read(*questions.get(k), &row, &mut report).map_err(in_row)?;
@@ -182,6 +190,39 @@ impl RoundTally {
     pub fn from_json(text: &str) -> Result<Self> {
         json::read_strictly::<TallyForm>("tally", text, limits::TALLY_BYTES)?.try_into()
     }
+}
+
+/// Add reports of one sign each, quickly. It stops before a stretch that holds an impossible one,
+/// and returns how many it has added.
+fn count_signs(
+    questions: &dyn Column,
+    signs: &dyn Column,
+    tally: &mut Tally<ExactSum>,
+    progress: &Progress,
+) -> Result<usize> {
+    let (mut asked, mut answered) = ([0.0; STRETCH], [0.0; STRETCH]);
+    // For each question, the number of -1 and of +1.
+    let (mut counts, mut done) = (vec![[0u64; 2]; tally.counts().len()], 0);
+    let last = counts.len() as f64 - 1.0;
+    while done + STRETCH <= signs.rows() {
+        questions.read(done, &mut asked);
+        signs.read(done, &mut answered);
+        let is_bad = |i: usize| {
+            (asked[i].max(0.0).min(last) as i32 as f64 != asked[i]) | (answered[i].abs() != 1.0)
+        };
+        if any::<STRETCH>(is_bad) {
+            break;
+        }
+        for (&question, &sign) in asked.iter().zip(&answered) {
+            counts[question as i32 as usize][usize::from(sign > 0.0)] += 1;
+        }
+        done += STRETCH;
+        progress.check()?;
+    }
+    for (question, [negative, positive]) in counts.into_iter().enumerate() {
+        tally.add_signs(question, negative + positive, &[positive]);
+    }
+    Ok(done)
 }
 
 impl From<&RoundTally> for TallyForm {

@@ -32,7 +32,7 @@ impl Tally {
     fn check_public(&self, round: &Round, public: &Public) -> Result<()> {
         let largest = match public.score {
             Score::Search {} | Score::Side { .. } => {
-                round.mechanism.unit() * round.mechanism.limit() + 1.0
+                round.mechanism.unit() * round.mechanism.limit() + 2.0
             }
             Score::Clipped { clip } => {
                 2.0 * clip * (round.mechanism.unit() * round.mechanism.limit() + 1.0)
@@ -44,7 +44,7 @@ impl Tally {
         let measured =
             if public.precision.is_empty() { 0 } else { sampled.map(|(count, _)| count).sum() };
         let is_covariance = |moment| {
-            let sums = self.moment(moment);
+            let sums = from_triangle(self.moment(moment));
             let sizes = sums.diagonal().map(|square| square.abs().sqrt().max(1e-150));
             Spectrum::of(&sums.map_with_location(|j, k, sum| sum / sizes[j] / sizes[k]))
                 .values
@@ -55,7 +55,7 @@ impl Tally {
         ensure!(
             scores.all(|(sum, &count)| sum.abs() / largest <= count as f64)
                 && questions.all(|(sums, &count)| count > 0 || sums.iter().all(|&sum| sum == 0.0))
-                && self.moment(Moment::Plain)[(0, 0)] == measured as f64
+                && self.moment(Moment::Plain)[0] == measured as f64
                 && [Moment::Noise, Moment::Guess, Moment::Plain, Moment::Leverage]
                     .into_iter()
                     .all(is_covariance),

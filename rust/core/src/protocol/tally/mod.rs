@@ -148,18 +148,16 @@ impl<S: Sum> Tally<S> {
             row.zip(report.iter()).for_each(|(sum, other)| sum.add(z[lane] * other[lane]));
         }
     }
-}
 
-impl Tally {
-    /// Add counted answers in signs, of which `positive` are +1 in each coordinate. With several
+    /// Add answers in signs, of which `positive` are +1 in each coordinate. With several
     /// coordinates the question must keep no squares.
     #[inline(always)]
     pub(crate) fn add_signs(&mut self, question: usize, people: u64, positive: &[u64]) {
         let (sums, squares) = self.enter(question, people, positive.len());
         for (sum, &positive) in sums.iter_mut().zip(positive) {
-            *sum += 2.0 * positive as f64 - people as f64;
+            sum.add(2.0 * positive as f64 - people as f64);
         }
-        squares.iter_mut().for_each(|square| *square += people as f64);
+        squares.iter_mut().for_each(|square| square.add(people as f64));
     }
 }
 

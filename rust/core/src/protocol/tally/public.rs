@@ -6,7 +6,6 @@
 use super::{Hands, Sum, Tally};
 use crate::protocol::public::{Public, Score, Thresholds};
 use crate::protocol::{Report, Round};
-use crate::support::linalg::{Matrix, from_triangle};
 use crate::support::simd::{Lanes, PAGE, lanes};
 
 /// The weights of uuᵀ. All but the last are summed over the questions that keep squares.
@@ -95,9 +94,10 @@ const TILE: usize = 4;
 pub(crate) struct Strips(Vec<[[f64; TILE]; PAGE]>);
 
 impl Tally {
-    pub(crate) fn moment(&self, moment: Moment) -> Matrix {
+    /// A lower triangle, by rows.
+    pub(crate) fn moment(&self, moment: Moment) -> &[f64] {
         let size = self.squares.len() / MOMENTS.len();
-        from_triangle(&self.squares[moment as usize * size..][..size])
+        &self.squares[moment as usize * size..][..size]
     }
 
     /// Add the answers of the hands, which are used up. Each sum takes its terms in the people's

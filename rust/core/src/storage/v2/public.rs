@@ -40,11 +40,9 @@ impl Designs {
             fits.then(|| Ask { share, theta: vec![offset], level: 0, keeps_squares })
         };
         let design = |Design { public, questions }| {
-            public
-                .check(&plan.models[0])
-                .ok()
-                .filter(|()| (1..=limits::QUESTIONS).contains(&questions.len()))?;
-            let asks = questions.into_iter().map(ask).collect::<Option<_>>()?;
+            let asks: Vec<_> = questions.into_iter().map(ask).collect::<Option<_>>()?;
+            let fits = (1..=limits::QUESTIONS).contains(&asks.len());
+            public.check(&plan.models[0], &asks).ok().filter(|()| fits)?;
             Some(Arc::new(live::Design { public: Arc::new(public), asks }))
         };
         let designs: Vec<_> = self.0.into_iter().map(design).collect::<Option<_>>()?;

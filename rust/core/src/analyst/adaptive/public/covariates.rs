@@ -5,8 +5,15 @@ use crate::support::linalg::{Matrix, Spectrum, Vector, product, sandwich};
 
 /// Below this eigenvalue of their correlations, features are collinear.
 const COLLINEAR: f64 = 1e-11;
+/// A feature whose variance is under this share of its squared mean is constant but for rounding.
+const ROUNDING: f64 = 1e-14;
+/// Nor can a smaller variance than this be inverted safely.
+const LEAST_VARIANCE: f64 = 1e-150;
+/// A feature changes the width up to this many standard deviations from its mean.
+const WIDTH_DEVIATIONS: f64 = 2.5;
 
 /// Features v = Φ·u with E vvᵀ = I. Directions in which the covariates do not vary are left out.
+#[derive(Clone)]
 pub(super) struct Basis {
     /// Φ. A move δ in the coefficients of v moves those of u by Φᵀδ.
     pub whitening: Matrix,
@@ -24,7 +31,6 @@ impl Basis {
     /// For the features `features`·u, from A = E uuᵀ and E ℓ·uuᵀ/E ℓ.
     fn new(features: &Matrix, plain: &Matrix, balanced: &Matrix) -> Self {
         let moments = sandwich(features, plain);
-        // A feature that is constant differs from its mean by rounding at most.
         let sizes =
             moments.diagonal().map(|square| if square > 0.0 { 1.0 / square.sqrt() } else { 0.0 });
         let rescale = Matrix::from_diagonal(&sizes);
@@ -78,32 +84,52 @@ pub(super) struct Covariates {
     pub width: Basis,
     /// The inverse of A, over its size. A level that was never seen counts as seen once.
     pub precision: Matrix,
+    /// For each coordinate of u, the size beyond which it no longer changes a width.
+    pub width_limits: Vec<f64>,
 }
 
 impl Covariates {
     /// From the sums of uuᵀ and of ℓ·uuᵀ about an origin.
     pub fn new(model: &Model, origin: Vec<f64>, plain: &Matrix, leverage: &Matrix) -> Self {
         let (dim, people) = (plain.nrows(), plain[(0, 0)]);
-        let plain = plain / people;
+        let mut plain = plain / people;
+        for j in (1..dim)
+            .filter(|&j| plain[(j, j)] <= ROUNDING * origin[j - 1].powi(2) + LEAST_VARIANCE)
+            .collect::<Vec<_>>()
+        {
+            plain.fill_row(j, 0.0);
+            plain.fill_column(j, 0.0);
+        }
         // Leverage needs an earlier round, and a little of A keeps L from being singular.
         let balanced =
             if leverage[(0, 0)] > 0.0 { leverage / leverage[(0, 0)] } else { plain.clone() };
         let balanced = balanced * 0.95 + &plain * 0.05;
         let identity = Matrix::identity(dim, dim);
-        let own =
-            match model.design.intercept {
-                true => identity.clone(),
-                false => Matrix::from_fn(dim - 1, dim, |j, k| {
-                    if k == 0 { origin[j] } else { identity[(j + 1, k)] }
-                }),
-            };
         let width = Basis::new(&identity, &plain, &balanced);
-        let mut precision = width.whitening.tr_mul(&width.whitening);
+        let mut precision = product(&width.whitening.transpose(), &width.whitening);
         for j in (0..dim).filter(|&j| plain[(j, j)] == 0.0) {
             precision[(j, j)] = people;
         }
-        let model = Basis::new(&own, &plain, &balanced);
-        Self { origin, model, width, precision: precision / dim as f64 }
+        let model = if model.design.intercept {
+            width.clone()
+        } else {
+            let unshifted =
+                |j: usize, k: usize| if k == 0 { origin[j] } else { identity[(j + 1, k)] };
+            Basis::new(&Matrix::from_fn(dim - 1, dim, unshifted), &plain, &balanced)
+        };
+        let limit = |j: usize| {
+            let mean = if j == 0 { 1.0 } else { origin[j - 1] + plain[(j, 0)] };
+            let variance = plain[(j, j)] - plain[(j, 0)].powi(2);
+            // The rare value of an indicator is a group, and not a tail.
+            let is_indicator = (variance - mean * (1.0 - mean)).abs() < 1e-9;
+            if is_indicator {
+                1.0
+            } else {
+                plain[(j, 0)].abs() + WIDTH_DEVIATIONS * variance.max(0.0).sqrt()
+            }
+        };
+        let width_limits = (0..dim).map(limit).collect();
+        Self { origin, model, width, precision: precision / dim as f64, width_limits }
     }
 }
 

@@ -8,6 +8,8 @@ use crate::support::special::{normal_density, normal_quantile};
 /// Over a normal residual's standard deviation, a score that is clipped to a small ±c rises by
 /// 2c·φ(0). With a large c that is where it stops being linear.
 const RISE_OVER_CLIP: f64 = 0.8;
+/// In widths, at the median.
+const WIDEST_OFFSET: f64 = 0.45;
 
 pub(super) struct Problem<'a> {
     pub plan: &'a Plan,
@@ -41,6 +43,12 @@ impl<'a> Problem<'a> {
         }
     }
 
+    /// Whether the score is the model's own, and not one on the way to it.
+    pub fn is_final(&self) -> bool {
+        let is_learnt = matches!(self.score, Score::Clipped { .. });
+        Self::target(self.plan).map_or(is_learnt, |target| target == self.score)
+    }
+
     /// The rise of the mean score over one width, which defines the width.
     pub fn nominal_rise(&self) -> f64 {
         match self.score {
@@ -61,6 +69,26 @@ impl<'a> Problem<'a> {
             }
             _ => public.rise,
         }
+    }
+
+    /// The typical f″/f of the mean score's derivative f, per squared width. In a tail at z normal
+    /// deviations it is z² - 1 for a normal law, about 1.6·z² for an exponential one, and more for a
+    /// lognormal one. Near the median it is small or negative, which errs on the safe side.
+    fn convexity(&self) -> f64 {
+        match self.score {
+            Score::Side { tau } => 1.5 * normal_quantile(tau.max(1e-12)).powi(2),
+            _ => 0.0,
+        }
+    }
+
+    /// The offset of the widest probes. A convex derivative needs narrower ones.
+    pub fn widest_offset(&self) -> f64 {
+        WIDEST_OFFSET / (1.0 + self.convexity() / 6.0).sqrt()
+    }
+
+    /// A secant over ±h is 1 + h²·f″/(6f) times the derivative.
+    pub fn secant(&self, offset: f64) -> f64 {
+        if self.convexity() > 0.0 { 1.0 + offset * offset * self.convexity() / 6.0 } else { 1.0 }
     }
 
     /// The largest variance of one person's score.

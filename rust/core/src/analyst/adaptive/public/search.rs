@@ -3,15 +3,16 @@
 //! Everyone is asked "is y ≤ t?" at one of many thresholds, whatever their covariates. A monotone
 //! fit to all answers so far gives the quartiles, and the next round asks around them.
 
+use super::Stage;
 use crate::model::Bounds;
 use crate::support::special::normal_quantile;
 
 /// The standard error, in probability, that each threshold is given people for.
 const PRECISION: f64 = 0.14;
 const FEWEST_THRESHOLDS: usize = 12;
-const MOST_THRESHOLDS: usize = 256;
-/// The search is over once this many thresholds have been asked between the quartiles.
-const RESOLVED: usize = 3;
+const MOST_THRESHOLDS: usize = 512;
+/// The search needs the people of this many thresholds between the quartiles.
+const RESOLVED: f64 = 3.5;
 /// If half of the people have one value, the quartiles never come apart.
 pub(super) const MOST_ROUNDS: usize = 14;
 /// Without bounds, the first thresholds are between these sizes, on either side of zero.
@@ -23,10 +24,10 @@ const MEASURED: [f64; 2] = [0.15, 0.85];
 
 /// The share of some people whose outcome is at most a threshold.
 #[derive(Clone, Copy)]
-pub(super) struct Answers {
-    pub threshold: f64,
-    pub share: f64,
-    pub people: f64,
+struct Answers {
+    threshold: f64,
+    share: f64,
+    people: f64,
 }
 
 /// A distribution function that is linear between its points.
@@ -36,7 +37,14 @@ pub(super) struct Distribution {
 
 impl Distribution {
     /// Isotonic least squares, by pooling adjacent violators (Ayer et al. 1955).
-    pub fn fit(mut points: Vec<Answers>, bounds: Option<Bounds>) -> Self {
+    pub fn fit(stages: &[Stage], bounds: Option<Bounds>) -> Self {
+        let mut points = Vec::new();
+        for stage in stages {
+            for (question, &people) in stage.people.iter().enumerate().filter(|(_, n)| **n > 0.0) {
+                let share = 0.5 + stage.sums[(0, question)] / people;
+                points.push(Answers { threshold: stage.offsets[question], share, people });
+            }
+        }
         points.sort_by(|a, b| a.threshold.total_cmp(&b.threshold));
         // The sum of shares, the people and the number of points in each pool.
         let mut pools: Vec<(f64, f64, usize)> = Vec::new();
@@ -70,13 +78,14 @@ impl Distribution {
         [0.25, 0.75].map(|tau| self.quantile(tau))
     }
 
-    pub fn is_resolved(&self) -> bool {
+    /// Whether enough people were asked between the quartiles, at thresholds close enough together.
+    pub fn is_resolved(&self, variance: f64) -> bool {
         let [low, high] = self.quartiles();
-        let between = self
-            .points
-            .iter()
-            .filter(|p| p.people > 0.0 && low < p.threshold && p.threshold < high);
-        between.count() >= RESOLVED
+        let between = self.points.iter().filter(|point| (low..=high).contains(&point.threshold));
+        let cells = self.points.windows(2).map(|cell| [cell[0].threshold, cell[1].threshold]);
+        let mut cells = cells.filter(|[from, to]| *to > low && *from < high);
+        between.map(|point| point.people).sum::<f64>() >= RESOLVED * variance / PRECISION.powi(2)
+            && cells.all(|[from, to]| to - from <= (high - low) / 2.0)
     }
 
     /// Where the next thresholds go: the quartiles, and as far again on either side.

@@ -3,11 +3,11 @@
 use super::Design;
 use super::covariates::change_of_origin;
 use super::fit::Weights;
+use crate::protocol::public::Score;
 use crate::protocol::{Moment, Tally};
-use crate::support::linalg::{Matrix, Vector, product, sandwich};
+use crate::support::linalg::{Matrix, Vector, from_triangle, product, sandwich};
 
 /// All is given about one origin, whichever the round had.
-#[derive(Clone)]
 pub(super) struct Stage<'a> {
     pub design: &'a Design,
     pub tally: &'a Tally,
@@ -24,6 +24,12 @@ pub(super) struct Stage<'a> {
     /// The people whose squares were kept, and the mean of their r².
     pub sampled: f64,
     pub variance: f64,
+}
+
+/// The latest rounds that share a score. The rule never goes back to an earlier one.
+pub(super) fn with_latest_score<'a, 'b>(stages: &'a [Stage<'b>]) -> &'a [Stage<'b>] {
+    let mut runs = stages.chunk_by(|a, b| a.design.public.score == b.design.public.score);
+    runs.next_back().unwrap_or_default()
 }
 
 impl<'a> Stage<'a> {
@@ -51,9 +57,23 @@ impl<'a> Stage<'a> {
         })
     }
 
-    pub fn moment(&self, moment: Moment) -> Matrix {
-        let own = self.tally.moment(moment);
-        self.change.as_ref().map_or_else(|| own.clone(), |change| sandwich(change, &own))
+    /// The sum of a moment over some rounds, each times its weight.
+    pub fn pool(stages: &[Self], moment: Moment, weights: impl Iterator<Item = f64>) -> Matrix {
+        let dim = stages[0].sums.nrows();
+        let (mut triangle, mut moved) = (vec![0.0; dim * (dim + 1) / 2], Matrix::zeros(dim, dim));
+        for (stage, weight) in stages.iter().zip(weights) {
+            let own = stage.tally.moment(moment);
+            match &stage.change {
+                Some(change) => moved += sandwich(change, &from_triangle(own)) * weight,
+                None => triangle.iter_mut().zip(own).for_each(|(sum, term)| *sum += weight * term),
+            }
+        }
+        from_triangle(&triangle) + moved
+    }
+
+    /// The probes' offset, unless they move only stand-ins, which bends nothing.
+    pub fn biasing_offset(&self) -> f64 {
+        if let Score::Whole {} = self.design.public.score { 0.0 } else { self.offset }
     }
 
     pub fn coefficients(&self) -> Vec<f64> {
