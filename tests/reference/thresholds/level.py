@@ -90,7 +90,7 @@ class Level:
             shift = self.inward / (4 * count)
             outer, inner = quantile(place - shift) - self.inward * gap, flank(place + shift)
             low, high = (outer, inner)[:: self.inward]
-            if information * self.first_rise**2 > 40 and rounds >= 3:
+            if information * self.first_rise**2 > 40 and rounds >= 2:
                 low, high = min(low, quantile(0.01)), max(high, quantile(0.99))
             thresholds, aims = [low, low, quantile(place), high, high], [-aim, -aim, 0, aim, aim]
             yield from zip(thresholds, aims, [0, 1, 1.5, 1, 0], ["search"] * 5, strict=True)

@@ -9,8 +9,10 @@ use crate::support::linalg::{Matrix, Vector};
 use crate::support::special::student_critical;
 use crate::support::{Progress, Result, limits};
 
-/// Without a `block_length` there are at most this many blocks.
-const BLOCKS: u64 = 200;
+/// Without a `block_length` a block has this many steps, but there are at least so many for each
+/// level and at most so many in all. The bootstrap's time grows with their number.
+const USUAL_LENGTH: u64 = 1000;
+const BLOCKS: [u64; 2] = [30, 200];
 /// A trace has a point whenever the steps have grown by this factor.
 const TRACE_GROWTH: f64 = 1.05;
 const TOO_FEW_BLOCKS: &str = "too few blocks, so the interval is unbounded: lower block_length";
@@ -67,7 +69,8 @@ pub(super) fn estimate(
 ) -> Result<Estimate> {
     let (dim, steps) = (rule.levels.len(), history.count());
     let shortest = steps.div_ceil(limits::BLOCK_SUMS / dim as u64);
-    let length = block_length.unwrap_or(steps / BLOCKS).max(shortest).max(1);
+    let usual = (steps / USUAL_LENGTH).max(BLOCKS[0] * dim as u64).min(BLOCKS[1]);
+    let length = block_length.unwrap_or(steps / usual).max(shortest).max(1);
     let (block_of, blocks) = blocks_of(history, length);
     let square = || Matrix::zeros(dim, dim);
     let mut all = Estimate::new(Vector::zeros(dim), square(), square(), Matrix::zeros(dim, blocks));

@@ -23,7 +23,7 @@ const ENOUGH: f64 = 5.0;
 const BLUR: f64 = 2.0;
 /// A search is overdue after this much information and this many rounds. It is then probably
 /// closing in on a heap, so its outer thresholds keep to either side, for the exact interval.
-const OVERDUE: (f64, usize) = (40.0, 3);
+const OVERDUE: (f64, usize) = (40.0, 2);
 const OUTER_TAIL: f64 = 0.01;
 /// A search's aim is at most this many standard errors, so that a bet on it wins in the end.
 const MOST_AIM: f64 = 8.0;
