@@ -34,7 +34,7 @@ def main(rng=None):
     result = ld.fit(model, delays, epsilon=1, rng=rng)
 
     print(f"Arrival delays of {result.nobs:,} flights, in minutes, at epsilon = 1.")
-    print("Each flight gives one noisy bit, about one of the two quantiles.\n")
+    print("Each flight gives one noisy report, for both quantiles together.\n")
     table = result.to_frame(confidence_level=0.9).drop(columns="bse")
     table.columns = ["estimate", "90% from", "to"]
     table["true"] = true_quantiles(delays)
