@@ -10,7 +10,7 @@ import sqlite3
 from collections.abc import Sequence
 from pathlib import Path
 
-from .. import Round, Server, Tally
+from .. import Round, Server, Tally, _core
 from .._models._model import Model
 from ._commit import Commit, OwnTally, Refusal, Submission
 from ._database import Database, create_or_open
@@ -36,7 +36,7 @@ class Collection:
                     file.execute("INSERT INTO settings VALUES (?, ?)", settings)
                     self._store_plan(file, server, first)
                 stored_epsilon, self._salt = file.execute("SELECT * FROM settings").fetchone()
-                stored_model = _load_server(file).model
+                stored_model = _with_tallies(file, _read_checkpoint(file)).model
                 if (stored_model, stored_epsilon) != (self.model, first.epsilon):
                     raise ValueError(
                         f"it holds a collection of {stored_model!r} at epsilon={stored_epsilon:g}, "
@@ -47,6 +47,7 @@ class Collection:
         # One connection for each job, so that none waits for another.
         self._for_rounds, self._for_reports, self._for_results = (Database(path) for _ in range(3))
         self._current: tuple[int, Round, str] | None = None
+        self._checkpoints: dict[int, _core.Server] = {}
         self._own_tallies: dict[str, OwnTally] = {}
 
     def current_round(self) -> tuple[Round, str]:
@@ -74,7 +75,13 @@ class Collection:
         """A number that changes with the file, and the server, unless that number is known."""
         with self._for_results.transaction() as file:
             (version,) = file.execute("PRAGMA data_version").fetchone()
-            return version, None if version == unless_version else _load_server(file)
+            if version == unless_version:
+                return version, None
+            # The checkpoint changes only when a round opens, and copying is quicker than reading.
+            (newest,) = file.execute("SELECT max(number) FROM rounds").fetchone()
+            if newest not in self._checkpoints:
+                self._checkpoints = {newest: _read_checkpoint(file)}
+            return version, _with_tallies(file, self._checkpoints[newest].copy())
 
     def close(self) -> None:
         for database in (self._for_rounds, self._for_reports, self._for_results):
@@ -88,7 +95,7 @@ class Collection:
         if not is_full or number >= MAX_ROUNDS:
             return
         try:
-            server = _load_server(file)
+            server = _with_tallies(file, _read_checkpoint(file))
             opened = server.open_round(people=self._people_per_round)
         except ValueError as error:  # No reason to lose the reports of this commit.
             _logger.error("cannot plan the next round, so this one stays open: %s", error)
@@ -98,15 +105,19 @@ class Collection:
     def _store_plan(self, file: sqlite3.Connection, server: Server, opened: Round) -> None:
         file.execute("DELETE FROM tallies")
         file.execute("DELETE FROM server")
-        file.execute("INSERT INTO server VALUES (?)", [server.__getstate__()["checkpoint"]])
+        file.execute("INSERT INTO server VALUES (?)", [server._state.to_bytes()])
         row = (opened.id, self._people_per_round, opened.to_json())
         file.execute("INSERT INTO rounds (id, people, message) VALUES (?, ?, ?)", row)
 
 
-def _load_server(file: sqlite3.Connection) -> Server:
-    (checkpoint,) = file.execute("SELECT checkpoint FROM server").fetchone()
+def _read_checkpoint(file: sqlite3.Connection) -> _core.Server:
+    """It is plain data, as in a file of `Server.save`."""
+    return _core.Server.from_bytes(*file.execute("SELECT checkpoint FROM server").fetchone())
+
+
+def _with_tallies(file: sqlite3.Connection, checkpoint: _core.Server) -> Server:
     server = Server.__new__(Server)
-    server.__setstate__({"checkpoint": checkpoint})  # Plain data, as in a file of `Server.save`.
+    server._adopt(checkpoint)
     for (text,) in file.execute("SELECT tally FROM tallies"):
         server.update(Tally.from_json(text))
     return server
