@@ -8,9 +8,9 @@
 //!
 //! whose last term is the error of Ĝ over the gap that it bridges.
 //!
-//! With V = Ĝ⁻¹SĜ⁻ᵀ, an error δG changes Vⱼⱼ by -2·(G⁻¹·δG·V)ⱼⱼ. So a standard error has the squared
-//! relative error (VUV)ⱼⱼ/Vⱼⱼ, and m blocks add 1/(2(m - 1)). That gives the degrees of freedom.
-//! With one parameter the t interval is then close to Fieller's (1954) for the ratio Z̄/Ĝ.
+//! With V = Ĝ⁻¹SĜ⁻ᵀ, an error δG changes Vⱼⱼ by -2·(G⁻¹·δG·V)ⱼⱼ. So a standard error has the
+//! squared relative error (VUV)ⱼⱼ/Vⱼⱼ, and m blocks add 1/(2(m - 1)). That gives the degrees of
+//! freedom. With one parameter the t interval is then close to Fieller's (1954) for the ratio Z̄/Ĝ.
 //!
 //! Fieller's interval is unbounded when Ĝ is not surely above zero, as any honest one must be
 //! (Dufour 1997). Here a direction is *weak* if its eigenvalue is not, and a parameter's interval
@@ -21,10 +21,11 @@ use super::jacobian::{Jacobian, NormalEquations, entry_variance};
 use super::local_fit::along;
 use super::{Geometry, LocalFit, Problem};
 use crate::analyst::Estimate;
+use crate::model::AnyLoss;
 use crate::support::linalg::{Matrix, Vector, product, sandwich, symmetric_part};
 
 /// A direction is weak below this many standard errors.
-pub(super) const IDENTIFIED: f64 = 2.5;
+const IDENTIFIED: f64 = 2.5;
 /// An eigenvalue is raised to this many. The inverse of noise would throw the estimate far out.
 const FLOOR: f64 = 1.5;
 /// The share of its variance past which a parameter belongs to the weak directions. A parameter
@@ -102,20 +103,31 @@ impl Root {
         if !estimate.is_finite() {
             return None;
         }
-        let variances = along(&fit.noise, &jacobian.left);
-        let loadings = product(to_data, &jacobian.right);
-        for j in 0..problem.dim() {
-            let part = |k: usize| (loadings[(j, k)] * factors[k]).powi(2) * variances[k];
-            let weak: f64 = self.weak_directions().map(part).sum();
-            if weak > MOSTLY * (0..problem.dim()).map(part).sum::<f64>() {
-                estimate.unbind(j);
-            }
+        for j in self.not_identified(&factors, fit, problem) {
+            estimate.unbind(j);
         }
         Some(estimate)
     }
 
-    pub fn weak_directions(&self) -> impl Iterator<Item = usize> {
-        (0..self.strengths.len()).filter(|&k| self.strengths[k] < IDENTIFIED)
+    /// The parameters that belong to weak directions. `factors` are the eigenvalues of Ĝ⁻¹.
+    fn not_identified(&self, factors: &Vector, fit: &LocalFit, problem: &Problem) -> Vec<usize> {
+        let (dim, design) = (problem.dim(), &problem.model.design);
+        let variances = along(&fit.noise, &self.jacobian.left);
+        let loadings = product(&problem.units.to_data, &self.jacobian.right);
+        let is_lost = |&j: &usize| {
+            let part = |k: usize| (loadings[(j, k)] * factors[k]).powi(2) * variances[k];
+            let weak = (0..dim).filter(|&k| self.strengths[k] < IDENTIFIED);
+            weak.map(part).sum::<f64>() > MOSTLY * (0..dim).map(part).sum::<f64>()
+        };
+        let mut lost: Vec<usize> = (0..dim).filter(is_lost).collect();
+        // A logistic G changes with θ. So without a number's slope the intercept is lost too, even
+        // if the two look unrelated at the slope that was tried.
+        let is_logistic = matches!(problem.model.loss, AnyLoss::Logistic(_));
+        let is_number = |&j: &usize| j > 0 && !design.features[j - 1].may_be_dummy();
+        if is_logistic && design.intercept && lost.iter().any(is_number) {
+            lost.push(0);
+        }
+        lost
     }
 
     /// How much steeper than its tangent each direction's secant may be.

@@ -1,6 +1,6 @@
 //! Distances in θ, measured by how much they change people's scores, and the probes that suit them.
 //!
-//! With g the largest diagonal entry of G, a move δ changes the mean score of a typical person by
+//! With g the score's derivative, read from G, a move δ changes the mean score of a typical person by
 //! √(g·δᵀGδ). The mean gradient is close to linear while that is below a *trust radius* r, whatever
 //! the units of θ. But a move that touches only a rare group can be long for that group and still
 //! have a small δᵀGδ. So each coefficient also has a cap cⱼ·r/g, and the squared distance is
@@ -39,7 +39,8 @@ pub(super) struct Geometry {
 
 impl Geometry {
     pub fn new(jacobian: Matrix, problem: &Problem) -> Self {
-        let (dim, steepest) = (problem.dim(), jacobian.diagonal().max());
+        let (dim, steepest) =
+            (problem.dim(), jacobian.diagonal().max() * problem.hidden_steepness());
         // More parameters leave fewer people for each, so the probes use more of the range.
         let share = 0.7 - 0.3 / (dim as f64).sqrt();
         let trust_radius = share * problem.model.loss.linear_range(steepest);
@@ -56,8 +57,8 @@ impl Geometry {
         change.dot(&(&self.metric * change))
     }
 
-    /// After this many people the noise in their mean is one trust radius, in each of 2d directions.
-    /// Fewer cannot tell which way to move.
+    /// After this many people the noise in their mean is one trust radius, in each of 2d
+    /// directions. Fewer cannot tell which way to move.
     pub fn shortest_round(&self, variance: f64) -> f64 {
         2.0 * self.jacobian.nrows() as f64 * variance / self.trust_radius.powi(2)
     }

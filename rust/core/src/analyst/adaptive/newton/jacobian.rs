@@ -4,8 +4,8 @@
 //! is Ĝ = Y·D⁻¹, or the symmetric solution of Ĝ·D + D·Ĝ = Y + Yᵀ. A row of it has the covariance
 //! σ²·U, where U = D⁻¹(Σw²δδᵀ)D⁻¹.
 //!
-//! Noise pushes eigenvalues apart. If the entry between directions j and k has the variance s², then
-//! λₖ moves by s²/(λₖ - λⱼ). The estimate of least squared error takes back twice that (Bun,
+//! Noise pushes eigenvalues apart. If the entry between directions j and k has the variance s²,
+//! then λₖ moves by s²/(λₖ - λⱼ). The estimate of least squared error takes back twice that (Bun,
 //! Allez, Bouchaud and Potters 2016).
 
 use super::local_fit::along;

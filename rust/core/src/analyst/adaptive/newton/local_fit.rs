@@ -1,14 +1,15 @@
 //! The mean gradient near the centre: its value at the mean of the θ that were asked.
 //!
 //! Round r has nᵣ people, and its questions have the mean squared distance uᵣ from the centre. The
-//! gradient bends in proportion to that, so its people have the *locality weight*
-//! 1/(1 + (κ·uᵣ/0.3)²), where κ is the loss's curvature. With sᵣ the round's share of all the
-//! weight, θ̄ = Σsᵣθ̄ᵣ and Z̄ = ΣsᵣZ̄ᵣ. Then Z̄ has the variance S·Σsᵣ²/nᵣ, and the bias b·ū, where
-//! ū = Σsᵣuᵣ and the vector b is the bend at one trust radius.
+//! gradient bends in proportion to that, so its people have the *locality weight* 1/(1 +
+//! (κ·uᵣ/0.3)³), where κ is the loss's curvature. It is flat near zero, so that under a daily cycle
+//! all hours count alike. With sᵣ the round's share of all the weight, θ̄ = Σsᵣθ̄ᵣ and Z̄ = ΣsᵣZ̄ᵣ.
+//! Then Z̄ has the variance S·Σsᵣ²/nᵣ, and the bias b·ū, where ū = Σsᵣuᵣ and the vector b is the
+//! bend at one trust radius.
 //!
-//! Within each round, the probes' mean less the centre's measures b. Those contrasts are independent
-//! of Z̄. Their weighted sum B has the mean b·ū and a variance q·S. Given a prior covariance Π of the
-//! bias, the best linear correction (Hoerl and Kennard 1970) is
+//! Within each round, the probes' mean less the centre's measures b. Those contrasts are
+//! independent of Z̄. Their weighted sum B has the mean b·ū and a variance q·S. Given a prior
+//! covariance Π of the bias, the best linear correction (Hoerl and Kennard 1970) is
 //!
 //! ```text
 //! Z̄ - K·B, with K = Π(Π + q·S)⁻¹, which adds K·q·S to the variance.
@@ -25,10 +26,12 @@ use crate::support::linalg::{Matrix, Spectrum, Vector, product, symmetric_part};
 const USUAL_CURVATURE: f64 = 0.3;
 /// The prior's standard deviation is this many typical bends.
 const CAUTION: f64 = 1.5;
-/// A bend mostly shifts all predictions alike. Its variance in any other direction is
-/// `UNEVEN` + `GROUP`/d² of that: for a spread that varies with x, and for a small group's own bend.
+/// A bend mostly shifts all predictions alike. Its variance in any other direction is `UNEVEN` +
+/// `GROUP`/d² of that: for a spread that varies with x, and for a small group's own bend.
 const UNEVEN: f64 = 0.04;
 const GROUP: f64 = 4.0;
+/// A round's own bend counts as a misfit past this many standard errors.
+const MISFIT: f64 = 4.0;
 /// Keeps the noise positive definite when the reports do not vary.
 const LEAST_VARIANCE: f64 = 1e-24;
 const LEAST_SHARE_OF_VARIANCE: f64 = 1e-10;
@@ -51,7 +54,7 @@ impl<'a> Weighted<'a> {
         let distance =
             guide.distance_squared(&(&moments.theta - centre)) + moments.probing * probe_distance;
         let bend = distance * problem.model.loss.curvature() / USUAL_CURVATURE;
-        let locality_weight = 1.0 / (1.0 + bend * bend);
+        let locality_weight = 1.0 / (1.0 + bend * bend * bend);
         Self { moments, locality_weight, share: 0.0, probe_distance, distance }
     }
 }
@@ -98,7 +101,8 @@ impl<'a> LocalFit<'a> {
             theta.axpy(share, &moments.theta, 1.0);
             gradient.axpy(share, &moments.gradient, 1.0);
             // Without the last factor, B would be just what the probes add to Z̄. Wide probes
-            // measure b better, but need not bend in the same way, so it favours them only a little.
+            // measure b better, but need not bend in the same way, so it favours them only a
+            // little.
             let weight =
                 share / (moments.people * (1.0 - moments.probing)) * probe_distance.sqrt().sqrt();
             contrast.axpy(weight, &moments.gradient_contrast, 1.0);
@@ -119,9 +123,10 @@ impl<'a> LocalFit<'a> {
         let gain = product(&prior, &Spectrum::of(&(&prior + &bend_noise)).map(inverse));
         let bend = &gain * &raw_bend;
         let left_over = symmetric_part(&product(&gain, &bend_noise)) * mean_distance.powi(2);
+        let lack_of_fit = Matrix::from_diagonal(&lack_of_fit(&rounds, &raw_bend, &noise, guide));
         Some(Self {
             gradient: gradient - &bend * mean_distance,
-            covariance: &noise * variance_factor + left_over,
+            covariance: &noise * variance_factor + left_over + lack_of_fit,
             rounds,
             noise,
             theta,
@@ -141,6 +146,23 @@ impl<'a> LocalFit<'a> {
 /// vᵀMv for each column v of the directions.
 pub(super) fn along(matrix: &Matrix, directions: &Matrix) -> Vector {
     product(matrix, directions).component_mul(directions).row_sum_tr()
+}
+
+/// The variance that a kink adds to Z̄. Reports at the centre then jump as it crosses the root, so
+/// the rounds disagree about the bend. A change over time moves the probes too, and does not show.
+fn lack_of_fit(rounds: &[Weighted], bend: &Vector, noise: &Matrix, guide: &Geometry) -> Vector {
+    let mut variances = Vector::zeros(bend.len());
+    for round in rounds.iter().filter(|round| round.moments.contrast_weight > 0.0) {
+        let Moments { gradient_contrast, theta_contrast, contrast_weight, .. } = round.moments;
+        let imbalance = &guide.jacobian * theta_contrast;
+        for j in 0..bend.len() {
+            let own_bend = (gradient_contrast[j] - imbalance[j]) / contrast_weight;
+            let misfit = own_bend - bend[j] * round.probe_distance;
+            let excess = misfit.powi(2) - MISFIT.powi(2) * noise[(j, j)] / contrast_weight;
+            variances[j] += round.share.powi(2) * excess.max(0.0);
+        }
+    }
+    variances
 }
 
 /// The prior covariance of b.

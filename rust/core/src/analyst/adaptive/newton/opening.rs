@@ -16,6 +16,11 @@ use crate::support::linalg::{Matrix, Vector};
 const FEATURE_LEVEL: f64 = 0.6;
 /// A range narrower than this share of the bounds is a heap, such as the zeros of a rare indicator.
 const HEAP: f64 = 1e-4;
+/// Without a scan the first probes are this many times narrower than the bounds suggest. Probes that
+/// are too narrow soon show it, and ones that are too wide hardly do.
+const NARROW_START: f64 = 1e3;
+/// The least spread that the outcome is taken to have.
+const NARROWEST: f64 = 1e-12;
 /// A range that comes this near to a bound, as a share of its own width, reaches it.
 const REACHES: f64 = 0.1;
 /// The most that a rare outcome widens the ranges of a logistic regression.
@@ -65,7 +70,7 @@ impl Newton {
         if history.count() == 0 && !levels.is_empty() {
             for &(j, _) in &levels {
                 let middle = if problem.is_bounded { 0.0 } else { low[j] };
-                (low[j], high[j]) = (middle - 1.0, middle + 1.0);
+                (low[j], high[j]) = (middle - scan::SPAN, middle + scan::SPAN);
             }
             let has_no_bounds = problem.model.outcome.is_none() && problem.model.loss.saturates();
             let is_geometric = problem.has_intercept() && has_no_bounds;
@@ -77,10 +82,12 @@ impl Newton {
         for &(j, level) in &levels {
             let spread = Spread::of(j, level, &scans, &problem);
             let is_feature = j >= problem.model.design.first_feature();
-            is_done &= spread.is_known || (is_feature && width(spread.bracket) < 2.0 * HEAP);
+            let is_heap = is_feature && width(spread.bracket) < 2.0 * HEAP;
+            is_done &= spread.is_known || spread.is_outside || is_heap;
             (low[j], high[j]) = spread.bracket;
             if !is_feature {
                 self.centre[0] = spread.middle;
+                self.centre = problem.project(&self.centre);
             }
             spreads[j] = Some((spread, level));
         }
@@ -118,14 +125,20 @@ impl Newton {
         let problem = self.problem(plan);
         (self.centre, self.first_kept) = (self.start(plan), self.designs.len());
         self.jacobian = Matrix::from_diagonal(&problem.first_jacobian());
+        if problem.lacks_scan() {
+            self.jacobian *= NARROW_START;
+        }
         if let [Some((spread, level))] = outcome {
             // A pilot finds the outcome's own place, which is no intercept for the user's slopes.
             if !plan.spec.robust || plan.start(self.level).is_none() {
                 self.centre[0] = spread.middle;
+                self.centre = problem.project(&self.centre);
             }
             let spacing = width(spread.likely).max(width(spread.bracket) / scan::LOOSE);
-            let steepest = (2.0 * level / spacing).clamp(problem.flattest(), limits::MAGNITUDE);
-            self.jacobian *= steepest / self.jacobian[(0, 0)];
+            let steepest = (2.0 * level / spacing.max(NARROWEST)).max(problem.flattest());
+            if !spread.is_outside {
+                self.jacobian *= steepest / self.jacobian[(0, 0)];
+            }
         }
     }
 
@@ -161,9 +174,9 @@ impl Newton {
     }
 }
 
-/// The cases of a rare outcome lie in the tails, and a range that clipped them all alike would leave
-/// no slope to measure. So the ranges grow by 1/2p, where p is the rarer outcome's share. A logistic
-/// pilot asks at even odds, where the mean score is ±(1 - 2p).
+/// The cases of a rare outcome lie in the tails, and a range that clipped them all alike would
+/// leave no slope to measure. So the ranges grow by 1/2p, where p is the rarer outcome's share. A
+/// logistic pilot asks at even odds, where the mean score is ±(1 - 2p).
 fn widening(scans: &[(&Scan, &Tally)], problem: &Problem) -> f64 {
     if !(problem.has_intercept() && matches!(problem.model.loss, AnyLoss::Logistic(_))) {
         return 1.0;

@@ -52,6 +52,17 @@ impl Problem {
         self.model.omits_theta()
     }
 
+    /// Whether the outcome's scale has to be found, but there is no intercept to scan for it.
+    pub fn lacks_scan(&self) -> bool {
+        !self.has_intercept() && self.model.loss.saturates()
+    }
+
+    /// The score's derivative over the largest diagonal entry of G. Without an intercept, G holds it
+    /// only times E x², and probes that took no account of that would be too long to find a slope.
+    pub fn hidden_steepness(&self) -> f64 {
+        if self.lacks_scan() { 3.0 } else { 1.0 }
+    }
+
     /// The diagonal of G if the data filled their bounds evenly. A feature then has E x² = 1/3.
     pub fn first_jacobian(&self) -> Vector {
         let steepest = self.model.loss.first_jacobian(self.model.outcome_scale().radius);

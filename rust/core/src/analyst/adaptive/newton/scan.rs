@@ -1,8 +1,8 @@
 //! The opening search, for where a variable lies within its bounds and how widely it spreads.
 //!
 //! Bounds may be a thousand times too wide. Newton steps at that scale would leave errors of that
-//! size in the coefficients that move few people, and no later step could tell which way to go back.
-//! So the first rounds hold those still, and spread thresholds over what is possible for the
+//! size in the coefficients that move few people, and no later step could tell which way to go
+//! back. So the first rounds hold those still, and spread thresholds over what is possible for the
 //! intercept alone. A robust regression's pilot does the same for each feature too.
 //!
 //! The mean report rises with the threshold. It crosses a level a where the cumulative sum of
@@ -26,6 +26,10 @@ pub(super) const LOOSE: f64 = 4.0;
 /// It ends after this many rounds in any case. A large round counts as several.
 const MOST_ROUNDS: f64 = 20.0;
 const LARGEST_WORTH: f64 = 4.0;
+/// The first round reaches this far each way, a little past the bounds. Crossings in the outermost
+/// share of that lie beyond its reach, and are left to the Newton steps.
+pub(super) const SPAN: f64 = 1.25;
+const OUTERMOST: f64 = 0.05;
 /// The people for each threshold, and the least and the most thresholds in a round.
 const PER_THRESHOLD: f64 = 32.0;
 const THRESHOLDS: (usize, usize) = (32, 256);
@@ -97,6 +101,7 @@ pub(super) struct Spread {
     /// A range that very likely holds those crossings.
     pub bracket: (f64, f64),
     pub is_known: bool,
+    pub is_outside: bool,
 }
 
 /// The answers to one threshold.
@@ -141,7 +146,9 @@ impl Spread {
         let enough = if is_feature { ENOUGH_FOR_FEATURE } else { ENOUGH_FOR_INTERCEPT };
         let is_known = between >= enough * problem.variance / (level * level)
             && bracket.1 - bracket.0 <= LOOSE * (likely.1 - likely.0);
-        Self { middle: inside(middle.likeliest), likely, bracket, is_known }
+        let is_outside =
+            bracket.1 < first.at(j, OUTERMOST) || bracket.0 > first.at(j, 1.0 - OUTERMOST);
+        Self { middle: inside(middle.likeliest), likely, bracket, is_known, is_outside }
     }
 }
 

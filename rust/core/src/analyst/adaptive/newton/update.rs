@@ -129,7 +129,8 @@ fn positive_jacobian(jacobian: &Jacobian, guide: &Geometry, problem: &Problem) -
     sandwich(&jacobian.right, &Matrix::from_diagonal(&values))
 }
 
-/// The Jacobian after a move that went far past the root: a secant update, which at most triples it.
+/// The Jacobian after a move that went far past the root: a secant update, which at most triples
+/// it.
 ///
 /// Out there the probes see a flat gradient. Trusting them would lengthen the next step, and the
 /// search could swing ever wider.
