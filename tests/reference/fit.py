@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.optimize import isotonic_regression
 
 from . import intervals, mechanisms, sgd, tuned_estimate
 from .models import QuantileRegression
@@ -57,7 +58,7 @@ class Fit:
             else:
                 theta = np.zeros(model.dim) if theta is None else theta
                 self.paths.append(sgd.iterates(survey, theta, *step))
-                parts.append(sgd.estimate(self.paths[-1], block_length))
+                parts.append(sgd.estimate(self.paths[-1], block_length, gamma=step[1]))
 
         # The parts have different people, so they are independent.
         params, *matrices = zip(*parts, strict=True)
@@ -70,17 +71,12 @@ class Fit:
         """Several quantiles, or the ends of their intervals, in the order of their levels."""
         if len(self.models) == 1:
             return values
-        # A level with no estimate moves no other.
+        if values.ndim == 2:
+            return np.column_stack([self.uncrossed(end) for end in values.T])
+        # Levels that cross are pooled by their precision.
         levels = np.argsort([model.tau for model in self.models])
-        known = [k for k in levels if np.isfinite(self.parts[k].covariance).all()]
-        values = values.copy()
-        values[known] = np.sort(values[known], axis=0)
-        if values.ndim == 1:
-            for place, k in enumerate(levels):
-                low = max(values[levels[:place]], default=-np.inf)
-                high = min((values[j] for j in levels[place:] if j in known), default=np.inf)
-                values[k] = np.clip(values[k], low, high)
-        return values
+        precisions = np.array([1 / part.covariance.item() for part in self.parts])
+        return isotonic_regression(values[levels], weights=precisions[levels]).x[np.argsort(levels)]
 
     def conf_int(self, level, method, simultaneous, multipliers=None):
         """`multipliers` has a row for each block and a column for each replicate."""

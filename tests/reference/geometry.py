@@ -92,6 +92,12 @@ def linear_range(model, steepest):
             return 0.5
 
 
+def saturates(model):
+    """Whether the mean score can go through its whole range in a small part of the bounds."""
+    is_narrow = isinstance(model, LinearRegression) and model.clip < np.ptp(model.y_bounds) / 4
+    return is_narrow or isinstance(model, QuantileRegression)
+
+
 def curvature(model):
     """How far the mean score typically bends from its tangent at the widest probes, as a share."""
     match model:
@@ -121,7 +127,8 @@ class Geometry:
     """A move δ has the squared distance δᵀAδ, in trust radii."""
 
     def __init__(self, G, model):
-        self.G, self.g = G, np.diag(G).max()
+        # Without an intercept, G holds the score's derivative only times E u², which is about 1/3.
+        self.G, self.g = G, np.diag(G).max() * (1 if model.intercept or not saturates(model) else 3)
         self.radius = (0.7 - 0.3 / np.sqrt(model.dim)) * linear_range(model, self.g)
         # A move along a rare indicator is long for its group, however small δᵀGδ is.
         caps = is_dummy(model, G) / DUMMY_CAP**2 + 1 / OTHER_CAP**2

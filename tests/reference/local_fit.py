@@ -25,7 +25,7 @@ class LocalFit:
         self.probing = np.array([r.probing for r in rounds])
         self.probe_distances = np.array([r.probe_distance(guide) for r in rounds])
         distances = np.array([r.distance(guide, centre) for r in rounds])
-        self.locality = 1 / (1 + (distances * curvature(model) / 0.3) ** 2)
+        self.locality = 1 / (1 + (distances * curvature(model) / 0.3) ** 3)
         self.shares = self.locality * n / (self.locality @ n)
         self.S = self.pooled_noise(*noise_prior)
 
@@ -49,6 +49,17 @@ class LocalFit:
 
         self.theta, self.Z, self.w2 = w @ theta, w @ Z - self.bend * mean_distance, w @ w
         self.covariance = self.w2 * self.S + K @ self.bend_noise * mean_distance**2
+        self.covariance += np.diag(self.lack_of_fit(guide))
+
+    def lack_of_fit(self, guide):
+        """The variance that a kink adds to Z̄: it makes the rounds disagree about the bend."""
+        excess = np.zeros(len(self.S))
+        for r, share, u in zip(self.rounds, self.shares, self.probe_distances, strict=True):
+            c = r.is_probe - r.is_probe.mean()
+            if c.any():
+                misfit = c @ (r.Z - r.theta @ guide.G) / (c @ c) - self.raw_bend * u
+                excess += share**2 * np.maximum(misfit**2 - 16 * np.diag(self.S) / (c @ c), 0)
+        return excess
 
     def pooled_noise(self, variance, reports):
         """S, from the reports at each round's centre."""

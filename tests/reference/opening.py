@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .models import LinearRegression, LogisticRegression, QuantileRegression
+from .geometry import saturates
+from .models import LogisticRegression
 from .rounds import Round
 
 FEATURE_LEVEL = 0.6
@@ -19,11 +20,8 @@ HEAP = 1e-4
 
 def levels(model, robust):
     """The a of each coordinate that is scanned."""
-    saturates = isinstance(model, QuantileRegression) or (
-        isinstance(model, LinearRegression) and model.clip < np.ptp(model.y_bounds) / 4
-    )
     found = {}
-    if model.intercept and saturates:
+    if model.intercept and saturates(model):
         found[0] = np.abs(model.score_bounds).min() / model.largest_score / 2
     if robust:
         numbers = np.flatnonzero(np.logical_not(model.is_level)) + model.intercept
@@ -36,12 +34,12 @@ class Scan(Round):
 
     def __init__(self, low, high, size, is_geometric=False):
         count = int(np.clip(size // 32, 32, 256))
-        places = np.r_[0, (np.arange(count) + 0.5) / count, 1]
+        places = np.r_[0, 0.05, (np.arange(count) + 0.5) / count, 0.95, 1]
         thetas = low + np.outer(places, high - low)
         if is_geometric:
             thetas[:, 0] = (low[0] + high[0]) / 2 + 1e-6 * np.sinh(41 * (2 * places - 1))
-        self.ends = thetas[[0, -1]]
-        super().__init__(thetas[1:-1], [ceil(size / count)] * count)
+        self.ends, self.outermost = thetas[[0, -1]], thetas[[1, -2]]
+        super().__init__(thetas[2:-2], [ceil(size / count)] * count)
 
 
 class Spread(NamedTuple):
@@ -51,6 +49,8 @@ class Spread(NamedTuple):
     # A range that very likely holds those crossings.
     bracket: np.ndarray
     is_known: bool
+    # Whether they lie beyond the reach of the first round.
+    is_outside: bool
 
 
 def spread(scans, j, a, variance, enough):
@@ -74,13 +74,14 @@ def spread(scans, j, a, variance, enough):
     )
     is_tight = np.ptp(bracket) <= LOOSE * np.ptp(likely)
     is_known = is_tight and people[below:above].sum() >= enough * variance / a**2
-    return Spread(gaps[middle], likely, bracket, is_known)
+    low, high = scans[0].outermost[:, j]
+    return Spread(gaps[middle], likely, bracket, is_known, bracket[1] < low or bracket[0] > high)
 
 
 def search(model, levels, start, variance, run):
     """The spread of each coordinate, and the mean of all reports. `run` asks a round."""
     low, high, scanned = start.copy(), start.copy(), list(levels)
-    low[scanned], high[scanned] = start[scanned] - 1, start[scanned] + 1
+    low[scanned], high[scanned] = start[scanned] - 1.25, start[scanned] + 1.25
     size = 16 * variance / min(levels.values()) ** 2
     scans = [Scan(low, high, size, 0 in levels and model.intercept and not model.y_bounds)]
     # Later steps mend an intercept, but a feature's range is frozen.
@@ -89,7 +90,9 @@ def search(model, levels, start, variance, run):
         run(scans[-1])
         spreads = {j: spread(scans, j, a, variance, enough[j]) for j, a in levels.items()}
         is_done = all(
-            found.is_known or (j >= model.intercept and np.ptp(found.bracket) < 2 * HEAP)
+            found.is_known
+            or found.is_outside
+            or (j >= model.intercept and np.ptp(found.bracket) < 2 * HEAP)
             for j, found in spreads.items()
         )
         if is_done or sum(map(len, scans)) >= 20 * size or not scans[-1].is_full:
@@ -106,7 +109,7 @@ def ranges(model, spreads, mean_report):
         widening = 1 / max(1 - abs(mean_report[0]), 1 / 4)
     for k, bounds in enumerate(model.bounds):
         if k + model.intercept in spreads:
-            _, likely, bracket, _ = spreads[k + model.intercept]
+            _, likely, bracket, *_ = spreads[k + model.intercept]
             width = np.ptp(likely)
             is_dummy = model.may_be_dummy[k] and np.abs(likely).max() > 1 - 0.1 * width
             if not (is_dummy or width < 2 * HEAP or np.ptp(bracket) > LOOSE * width):

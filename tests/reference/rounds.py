@@ -49,7 +49,7 @@ class Round:
 
 
 class Experiment(Round):
-    """Questions at the centre, and at the centre ± `root` times each column of a Hadamard matrix."""
+    """Questions at the centre, and at the centre ± `root` times a Hadamard matrix's columns."""
 
     def __init__(self, centre, root, probing, size):
         d = len(centre)

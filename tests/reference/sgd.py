@@ -14,10 +14,20 @@ def iterates(survey, theta, c, gamma):
     return np.array(path)
 
 
-def estimate(path, block_length=None):
-    """θ̄, with the covariance of the bootstrap's law."""
+def estimate(path, block_length=None, gamma=0.51):
+    """θ̄, with the covariance of the bootstrap's law.
+
+    Away from the paper's γ and its ten blocks or more, the interval is Student's for m blocks.
+    """
+    n = len(path)
+    if block_length is None and gamma > 0.51:
+        block_length = max(n // max(int(n ** (0.25 * (1 - gamma) / 0.49)), 2), 1)
     blocks = block_sums(path, block_length)
-    if len(blocks) < 2:
+    m = len(blocks)
+    if m < 2:
         return Estimate.unbounded(path.mean(axis=0))
+    is_papers = gamma <= 0.51 and m >= 10
+    blocks = blocks if is_papers else blocks * np.sqrt(m / (m - 1))
     covariance = blocks.T @ blocks
-    return Estimate(path.mean(axis=0), covariance, np.zeros_like(covariance), blocks)
+    uncertainty = np.zeros_like(covariance) if is_papers else covariance / (2 * (m - 1))
+    return Estimate(path.mean(axis=0), covariance, uncertainty, blocks)

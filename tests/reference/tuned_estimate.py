@@ -5,7 +5,7 @@ import numpy as np
 from .geometry import along, curvature, linear_range
 from .intervals import Estimate
 from .local_fit import Jacobian, LocalFit, entry_variances
-from .models import QuantileRegression
+from .models import LogisticRegression, QuantileRegression
 
 FLOOR = 1.5
 IDENTIFIED = 2.5
@@ -98,6 +98,9 @@ def estimate(tuner, block_length=None):
     # A parameter whose variance comes mostly from weak directions has no bound.
     parts = (T @ right * steeper / jacobian.values) ** 2 * along(fit.S, jacobian.left)
     is_bounded = parts @ is_weak <= MOSTLY * parts.sum(axis=1)
+    if isinstance(model, LogisticRegression) and model.intercept:
+        # Its G changes with θ, so the intercept is lost with any number's slope.
+        is_bounded[0] &= all(is_bounded[1:] | model.may_be_dummy)
     both = np.outer(is_bounded, is_bounded)
     return Estimate(
         params=units.theta_in_data_units(units.project(fit.theta + gap)),

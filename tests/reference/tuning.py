@@ -7,7 +7,7 @@ With mini-batches, read "batch" for "person".
 import numpy as np
 
 from . import clipping, opening
-from .geometry import Geometry, Units, along, first_jacobian, first_variance, flattest
+from .geometry import Geometry, Units, along, first_jacobian, first_variance, flattest, saturates
 from .local_fit import Jacobian, LocalFit
 from .models import Custom, LinearRegression, Mean
 from .rounds import Experiment
@@ -83,19 +83,26 @@ class Tuner:
             self.run(scan, self.units.values_at if robust else None)
 
         if levels:
-            origin = zero if robust else first_centre()
+            origin = (
+                zero if robust or (not public.has_features and public.y_bounds) else first_centre()
+            )
             spreads, mean_report = opening.search(self.model, levels, origin, self.variance, run)
         if robust:
             self.ranges = opening.ranges(public, spreads, mean_report)
             self.residual = 0 if isinstance(public, LinearRegression) else None
             self.use(clipping.clipped(public, self.ranges, self.residual))
         self.centre, self.last_move, G = first_centre(), zero, first_jacobian(self.model)
+        if not public.intercept and saturates(self.model):
+            # Probes that are too narrow soon show it, and ones that are too wide hardly do.
+            G = 1000 * G
         if public.intercept and 0 in spreads:
-            middle, likely, bracket, _ = spreads[0]
+            middle, likely, bracket, _, is_outside = spreads[0]
             if start is None or not robust:
                 self.centre[0] = middle
-            spacing = max(np.ptp(likely), np.ptp(bracket) / opening.LOOSE)
-            G = G / G[0, 0] * max(2 * levels[0] / spacing, flattest(self.model))
+                self.centre = self.units.project(self.centre)
+            spacing = max(np.ptp(likely), np.ptp(bracket) / opening.LOOSE, 1e-12)
+            if not is_outside:
+                G = G / G[0, 0] * max(2 * levels[0] / spacing, flattest(self.model))
         self.geometry = Geometry(G, self.model)
 
     def first_variance(self):

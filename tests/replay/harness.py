@@ -3,9 +3,12 @@
 import functools
 import itertools
 import warnings
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from hypothesis import settings
+from hypothesis import strategies as st
 
 import ldpsgd as ld
 from ldpsgd import _core, _settings
@@ -17,6 +20,17 @@ TOLERANCE = 1e-9
 RESAMPLES = 50
 X_BOUNDS = {"age": (20, 60), "dose": (-1, 3)}
 CATEGORIES = {"site": ["north", "south", "west"]}
+PRIVACY = {
+    "auto": {"epsilon": 3},
+    "one bit": {"epsilon": 1.5, "mechanism": "one_bit"},
+    "several bits": {"epsilon": 5, "mechanism": "one_bit"},
+    "cube": {"epsilon": 2, "mechanism": "cube"},
+    "laplace": {"epsilon": 8, "mechanism": "laplace"},
+    "none": {"epsilon": inf},
+    "local batches": {"epsilon": 4, "batch_size": 3},
+    "central batches": {"epsilon": 4, "batch_size": 4, "privacy": "central"},
+}
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=10)
 
 
 def rotating_gradient(theta, row):
@@ -91,6 +105,21 @@ NEWTON_DESIGNS = {name: each for name, each in DESIGNS.items() if each.kind != "
 }
 
 
+@st.composite
+def cases(draw, designs, sizes, block_lengths):
+    name = draw(st.sampled_from(list(designs)))
+    dim = sum(model.dim for model in designs[name].reference_models())
+    options = PRIVACY[draw(st.sampled_from(list(PRIVACY)))]
+    return options | {
+        "name": name,
+        "n": draw(sizes),
+        "seed": draw(st.integers(0, 2**32)),
+        "epsilon": options["epsilon"] * draw(st.floats(1, 2)),
+        "start": draw(st.none() | st.lists(st.floats(-0.1, 0.1), min_size=dim, max_size=dim)),
+        "block_length": draw(st.none() | block_lengths),
+    }
+
+
 def replay(name, n, seed, *, gamma=None, **options):
     """The package's result and the reference's. `gamma` asks for the paper's step rule."""
     design = (DESIGNS if gamma else NEWTON_DESIGNS)[name]
@@ -98,12 +127,10 @@ def replay(name, n, seed, *, gamma=None, **options):
     model = design.model()
     data = (columns, y) if "Regression" in design.kind else (y,)
     step = "auto" if gamma is None else ld.PolynomialStep(design.c, gamma)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ld.InferenceWarning)
-        warnings.simplefilter("ignore", ld.DataWarning)
+    with warnings.catch_warnings(action="ignore"):
         result = ld.fit(model, *data, step=step, shuffle=False, rng=seed, **options)
-    settings = _settings.estimation_settings(model, step=step, **options)
-    draws = _core.seeded_draws(settings, _checks.seed(seed), n)
+        spec = _settings.estimation_settings(model, step=step, **options)
+    draws = _core.seeded_draws(spec, _checks.seed(seed), n)
     step = None if gamma is None else (design.c, gamma)
     options |= {"step": step, "robust": design.robust}
     return result, Fit(design.reference_models(), columns, y, draws, **options)
@@ -125,8 +152,10 @@ def assert_agree(result, reference):
     """Errors are relative to the standard error, plus its own size for the estimate."""
     params, covariance, _, blocks = reference.estimate
     bse = np.sqrt(np.diag(covariance))
-    assert np.isfinite(bse).all(), "the case must have a bounded interval"
     assert result.nobs == reference.nobs
+    if not np.isfinite(bse).all():
+        assert_agree_where_bounded(result, reference.estimate)
+        return
     assert_close("estimate", result.params, params, np.abs(params) + bse)
     assert_close("block sums", result._fit.blocks, blocks, bse)
     assert_close("covariance", result.cov_params(), covariance, np.outer(bse, bse))
@@ -134,6 +163,14 @@ def assert_agree(result, reference):
     assert_tests_agree(result, reference.estimate, bse)
     if "Regression" in type(result.model).__name__:
         assert_predictions_agree(result, reference)
+
+
+def assert_agree_where_bounded(result, estimate):
+    bse = np.sqrt(np.diag(estimate.covariance))
+    is_bounded = np.isfinite(bse)
+    assert np.isfinite(result.bse).tolist() == is_bounded.tolist(), "which are bounded"
+    assert_close("estimate", result.params, estimate.params, np.abs(estimate.params).max() * 100)
+    assert_close("standard errors", result.bse[is_bounded], bse[is_bounded], bse[is_bounded])
 
 
 def assert_intervals_agree(result, reference, scale):

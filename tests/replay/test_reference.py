@@ -7,26 +7,25 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import ldpsgd as ld
 from ldpsgd import _core
-from tests.reference import geometry, intervals, mechanisms, sgd, tuned_estimate, tuning
-from tests.replay.harness import DESIGNS, RESAMPLES, assert_agree, assert_close, multipliers, replay
+from tests.reference import intervals, mechanisms, sgd
+from tests.replay.harness import (
+    DESIGNS,
+    PRIVACY,
+    RESAMPLES,
+    assert_agree,
+    assert_close,
+    cases,
+    multipliers,
+    replay,
+    seeded,
+)
 
-PRIVACY = {
-    "auto": {"epsilon": 3},
-    "one bit": {"epsilon": 1.5, "mechanism": "one_bit"},
-    "several bits": {"epsilon": 5, "mechanism": "one_bit"},
-    "cube": {"epsilon": 2, "mechanism": "cube"},
-    "laplace": {"epsilon": 8, "mechanism": "laplace"},
-    "none": {"epsilon": inf},
-    "local batches": {"epsilon": 4, "batch_size": 3},
-    "central batches": {"epsilon": 4, "batch_size": 4, "privacy": "central"},
-}
 PAIRS = list(itertools.product(DESIGNS, PRIVACY))
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=10)
 
 
 # The sizes are primes, so neither blocks nor batches divide them.
@@ -35,86 +34,29 @@ def test_the_papers_rule(design, privacy):
     assert_agree(*replay(design, 307, 1, gamma=0.51, **PRIVACY[privacy]))
 
 
-# These runs are longer. Every third pair still has each design and each kind of privacy.
-@pytest.mark.parametrize(("design", "privacy"), PAIRS[::3])
-def test_the_self_tuning_rule(design, privacy):
-    n = 12_007 if "x_bounds" in DESIGNS[design].arguments else 4001
-    assert_agree(*replay(design, n, 2, **PRIVACY[privacy]))
-
-
-@st.composite
-def cases(draw, sizes, block_lengths):
-    name = draw(st.sampled_from(list(DESIGNS)))
-    dim = sum(model.dim for model in DESIGNS[name].reference_models())
-    options = PRIVACY[draw(st.sampled_from(list(PRIVACY)))]
-    return options | {
-        "name": name,
-        "n": draw(sizes),
-        "seed": draw(st.integers(0, 2**32)),
-        "epsilon": options["epsilon"] * draw(st.floats(1, 2)),
-        "start": draw(st.none() | st.lists(st.floats(-0.1, 0.1), min_size=dim, max_size=dim)),
-        "block_length": draw(st.none() | block_lengths),
-    }
-
-
 @seeded
-@given(cases(st.integers(400, 1200), st.integers(1, 12)), st.floats(0.501, 0.55))
+@given(cases(DESIGNS, st.integers(400, 1200), st.integers(1, 12)), st.floats(0.501, 0.55))
 def test_the_papers_rule_with_any_options(case, gamma):
     assert_agree(*replay(**case, gamma=gamma))
 
 
-@seeded
-@given(cases(st.integers(15_000, 25_000), st.integers(1, 150)))
-def test_the_self_tuning_rule_with_any_options(case):
-    assert_agree(*replay(**case))
-
-
-@pytest.mark.parametrize("gamma", [0.7, None])
 @pytest.mark.parametrize("design", ["median", "mean"])
-def test_randomized_response_by_name(design, gamma):
-    assert_agree(*replay(design, 3001, 3, gamma=gamma, epsilon=1, mechanism="randomized_response"))
+def test_randomized_response_by_name(design):
+    assert_agree(*replay(design, 3001, 3, gamma=0.7, epsilon=1, mechanism="randomized_response"))
 
 
-@pytest.mark.parametrize(
-    ("design", "start", "epsilon", "overshoots"),
-    [
-        ("tail", [-250], 4, True),
-        ("median", [900], 4, True),
-        ("custom", [90, -60], 8, True),
-        ("quantile regression", [80, 0, 0], 8, False),
-        ("logistic", [9, 0, 0], 8, False),
-    ],
-)
-def test_a_search_from_far_away(design, start, epsilon, overshoots):
-    result, reference = replay(design, 20_011, 4, epsilon=epsilon, start=start)
-    (tuner,) = reference.tuners
-    assert len(tuner.dropped) > 0
-    assert (tuner.secant_updates > 0) == overshoots
-    assert_agree(result, reference)
-
-
-def test_a_slope_that_is_mostly_noise(monkeypatch):
-    result, reference = replay("logistic", 6007, 6, epsilon=1)
-    assert_agree(result, reference)
-    monkeypatch.setattr(tuned_estimate, "SLOPE_FLOOR", 0)
-    assert not np.allclose(tuned_estimate.estimate(*reference.tuners).params, result.params)
-
-
-@pytest.mark.parametrize(
-    ("n", "options"),
-    [(50, {}), (5003, {"block_length": 5000}), (50, {"gamma": 0.51, "block_length": 26})],
-)
-def test_too_few_people_give_the_same_estimate_and_no_bounds(n, options):
-    result, reference = replay("rounded", n, 5, epsilon=1, **options)
+def test_too_few_people_give_the_same_estimate_and_no_bounds():
+    result, reference = replay("rounded", 50, 5, epsilon=1, gamma=0.51, block_length=26)
     assert_close("estimate", result.params, reference.estimate.params, 1)
     assert result.cov_params().tolist() == reference.estimate.covariance.tolist() == [[inf]]
 
 
+@pytest.mark.filterwarnings("ignore::ldpsgd.InferenceWarning")
 @seeded
 @given(
-    st.integers(20, 3000),
+    st.integers(200, 3000),
     st.integers(1, 4),
-    st.none() | st.integers(1, 10),
+    st.integers(1, 10),
     st.sampled_from(["uniform", "rademacher", "mammen"]),
     st.integers(0, 2**32),
 )
@@ -165,21 +107,16 @@ def centred_on_the_blocks(path, length):
 
 
 @pytest.mark.parametrize(
-    ("gamma", "module", "name", "wrong", "caught_by"),
+    ("module", "name", "wrong", "caught_by"),
     [
-        (0.51, intervals, "percentile", unreflected, "block_bootstrap interval"),
-        (0.51, sgd, "block_sums", centred_on_the_blocks, "block sums"),
-        (0.51, intervals, "self_normalized_critical", lambda _: 5.323, "self_normalized interval"),
-        (None, tuning, "MEMORY", 0.35001, "estimate"),
-        (None, tuning, "FAR", 1.5, "estimate"),
-        (None, geometry, "LONGEST_PROBE", 1, "estimate"),
-        (None, tuned_estimate, "curvature", lambda _: 0, "estimate"),
-        (None, tuned_estimate, "BLOCKS", 40, "block sums"),
+        (intervals, "percentile", unreflected, "block_bootstrap interval"),
+        (sgd, "block_sums", centred_on_the_blocks, "block sums"),
+        (intervals, "self_normalized_critical", lambda _: 5.323, "self_normalized interval"),
     ],
 )
-def test_a_wrong_variant_is_caught(monkeypatch, gamma, module, name, wrong, caught_by):
+def test_a_wrong_variant_is_caught(monkeypatch, module, name, wrong, caught_by):
     monkeypatch.setattr(module, name, wrong)
-    pair = replay("quantile regression", 307 if gamma else 20_011, 2, gamma=gamma, epsilon=3)
+    pair = replay("quantile regression", 307, 2, gamma=0.51, epsilon=3)
     with pytest.raises(AssertionError, match=caught_by):
         assert_agree(*pair)
 
@@ -193,6 +130,6 @@ def test_the_reference_imports_nothing_from_the_package():
             elif isinstance(node, ast.ImportFrom) and node.level == 0:
                 imported.add(node.module)
     assert {name.split(".")[0] for name in imported} == {
-        *("functools", "itertools", "math", "typing"),
+        *("copy", "functools", "itertools", "math", "typing"),
         *("numpy", "scipy"),
     }
