@@ -1,4 +1,4 @@
-"""Measure regressions with private covariates. It prints docs/calibration-regressions.md's tables."""
+"""Measure regressions with private covariates, for docs/calibration-regressions.md."""
 
 import argparse
 import time
