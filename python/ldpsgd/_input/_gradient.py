@@ -57,7 +57,7 @@ def handing_to(
     """A function of m θ and the fields of m records that gives `take` their gradients.
 
     `take` must refuse all but an array of floats of shape (m, dim) with no NaN. It is quicker at
-    that than we are, so only what it refuses is converted, or gets an error that names the gradient.
+    that than we are, so only what it refuses is converted, or gets an error with its name.
     """
     gradient, label = model.gradient, f"the gradient {_user_code.name_of(model.gradient)}"
 
