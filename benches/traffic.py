@@ -42,7 +42,7 @@ def collect(model, records, rng, *, epsilon, in_flight, lost):
     server = ld.Server(model, epsilon=epsilon)
     # The same calls as through the wrappers, whose seeding would take most of the time.
     ask, take, respond = server._state.query, server._state.update, _core.Client(1e18, 0).respond
-    flying = [ask() for _ in range(in_flight)]
+    flying = [ask(None) for _ in range(in_flight)]
     turns = math.ceil(len(records) / (1 - lost))
     answered = np.zeros(turns, dtype=bool)
     answered[rng.choice(turns, size=len(records), replace=False)] = True
@@ -52,7 +52,7 @@ def collect(model, records, rng, *, epsilon, in_flight, lost):
     for slot, answers in zip(slots, answered.tolist(), strict=True):
         if answers:
             take(respond(flying[slot], *next(people)))
-        flying[slot] = ask()
+        flying[slot] = ask(None)
     return server
 
 

@@ -145,7 +145,7 @@ def test_rounds_whose_reports_come_late_or_never():
     rng, truth = np.random.default_rng(0), [3, 2]
     server, waiting = ld.Server(median([(0, 1)], (-50, 100)), epsilon=4), []
     client = ld.Client(np.inf)
-    for day in range(16):
+    for day in range(32):
         asked = server.open_round(people=800)
         tally = ld.Tally(asked)
         for x in rng.random([800, 300, 0, 800][day % 4]):

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.optimize import isotonic_regression
 
 from . import intervals, mechanisms, sgd, tuned_estimate
 from .models import QuantileRegression
@@ -73,10 +72,8 @@ class Fit:
             return values
         if values.ndim == 2:
             return np.column_stack([self.uncrossed(end) for end in values.T])
-        # Levels that cross are pooled by their precision.
         levels = np.argsort([model.tau for model in self.models])
-        precisions = np.array([1 / part.covariance.item() for part in self.parts])
-        return isotonic_regression(values[levels], weights=precisions[levels]).x[np.argsort(levels)]
+        return np.sort(values)[np.argsort(levels)]
 
     def conf_int(self, level, method, simultaneous, multipliers=None):
         """`multipliers` has a row for each block and a column for each replicate."""

@@ -210,10 +210,24 @@ class Fit:
         gap = self.root - self.average
         learnt = self.shrinkage if self.is_whole else max(self.shrinkage, min(4 / self.d, 1))
         scattered = self.error * learnt * np.sum((self.W @ gap) ** 2)
-        total = V + np.outer(bias, bias) + (not self.is_whole) * self.error * np.outer(gap, gap)
+        total = V * self.dispersion() + np.outer(bias, bias)
+        total += (not self.is_whole) * self.error * np.outer(gap, gap)
         total += (scattered + uneven) * self.inverse @ self.L @ self.inverse
         factors = np.array([self.correction(t, V) for t in self.whiten.T])
         return self.whiten.T @ total @ self.whiten * np.outer(factors, factors)
+
+    def dispersion(self):
+        """Pearson's χ² of the rounds' mean gradients at their centres, per degree of freedom."""
+        if self.stages[-1].design["score"]["kind"] != "side":
+            return 1
+        squares, rounds = 0, 0
+        for s, v, w, centre in zip(self.stages, self.v, self.weights, self.centres, strict=True):
+            central = s.offset == 0
+            fitted = np.linalg.solve(self.inverse, centre - self.root)
+            residual = s.r[central] @ v[central] / central.sum() - fitted
+            squares += w[central].sum() * residual @ residual / s.variance
+            rounds += w[central].mean()
+        return np.clip(squares / (self.d * max(rounds - 1, 1)), 1, 1.3)
 
     def correction(self, t, V):
         """For the standard error of t·θ: the unshrunk G's say, and the curvature along t."""

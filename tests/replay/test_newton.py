@@ -55,7 +55,7 @@ def test_any_options(case):
 @pytest.mark.parametrize(
     ("design", "start", "overshoots"),
     [
-        ("custom", [30, -20], True),
+        ("custom", [300, -200], True),
         ("quantile regression", [80, 0, 0], False),
         ("logistic", [5, 0, 0], False),
     ],

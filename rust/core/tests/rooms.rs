@@ -21,7 +21,8 @@ fn sources(folder: &Path) -> Vec<PathBuf> {
 /// The crate's root exports from every room, so its names count as outside too.
 fn trespasses<'a>(code: &'a str, depth: usize, allowed: &[&str]) -> Vec<&'a str> {
     let way_out = "super::".repeat(depth + 1);
-    let is_allowed = |path: &str| allowed.iter().any(|room| path.starts_with(&format!("{room}::")));
+    let is_allowed =
+        |path: &str| path.split([':', ';']).next().is_some_and(|r| allowed.contains(&r));
     let lines = code.lines().take_while(|line| !line.starts_with("#[cfg(test)]"));
     let lines = lines.filter(|line| !line.trim_start().starts_with("//"));
     lines

@@ -70,7 +70,7 @@ mod tests {
             let mut places: Vec<_> = (0..size).map(|dealt| deal.place(dealt).0).collect();
             for stretch in places.chunks_exact((size as usize / 10).max(100)) {
                 let early = stretch.iter().filter(|&&place| place < size / 3).count();
-                assert!((early as f64 / stretch.len() as f64 - 1.0 / 3.0).abs() < 0.04, "{size}");
+                assert!(early.abs_diff(stretch.len() / 3) as u64 <= 3 * deal.hand, "{size}");
             }
             places.sort_unstable();
             assert!(places.into_iter().eq(0..size));

@@ -85,14 +85,13 @@ impl Round {
         Self { public, ..self }
     }
 
-    /// What a `robust` regression has learnt. Public covariates are never clipped.
+    /// What a `robust` regression has learnt. With public covariates only a residual is clipped.
     pub fn learnt_clipping(&self, robust: bool) -> Option<Clipping> {
-        match self.public.as_deref().filter(|_| robust).map(|public| public.score) {
-            None => self.clipping.clone(),
-            Some(score) => {
-                let residual = if let Score::Clipped { clip } = score { Some(clip) } else { None };
-                Some(Clipping::Ranges { features: Vec::new(), residual })
+        match self.public.as_deref().map(|public| public.score) {
+            Some(Score::Clipped { clip }) if robust => {
+                Some(Clipping::Ranges { features: Vec::new(), residual: Some(clip) })
             }
+            _ => self.clipping.clone(),
         }
     }
 

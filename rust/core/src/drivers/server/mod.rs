@@ -16,6 +16,9 @@ use crate::protocol::{MechanismSpec, Privacy, Report};
 use crate::storage::{Saved, v2};
 use crate::support::{Progress, Result, ensure};
 
+/// Rounds for slow reports grow with the people so far, so that their number is logarithmic.
+const PEOPLE_OVER_SLOW_ROUND: u64 = 16;
+
 /// Asks people, by queries or by rounds, and takes their reports in any order.
 #[derive(Clone, Debug)]
 pub struct Server {
@@ -112,9 +115,13 @@ impl Server {
         let Chain::Adaptive(collection) = &mut self.analyst.chains[chain] else { return };
         let (size, late) = (collection.round.size(), self.tickets.late / chains);
         let in_flight = self.tickets.in_flight() / chains;
-        let is_slow = (collection.dealt >= size && 2 * in_flight >= size) || 2 * late >= size;
+        // With nothing new to go on, only a much larger round would be a different one.
+        let has_news = late > 0 || collection.room() < size;
+        let too_many = if has_news { size.div_ceil(2) } else { 2 * size };
+        let is_slow = (collection.dealt >= size && in_flight >= too_many) || 2 * late >= size;
         if is_published || is_slow {
-            let people = is_slow.then(|| in_flight.max(late).max(size));
+            let least = || collection.history.count() / PEOPLE_OVER_SLOW_ROUND;
+            let people = is_slow.then(|| in_flight.max(late).max(size).max(least()));
             collection.advance(&self.analyst.plan, Demand { people, ..collection.demand });
             self.tickets.late = 0;
         }

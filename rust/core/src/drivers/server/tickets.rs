@@ -61,9 +61,9 @@ impl Tickets {
         }
     }
 
-    /// The queries that went out after the newest one that was answered.
+    /// The open queries that went out after the newest one that was answered.
     pub fn in_flight(&self) -> u64 {
-        self.issued - self.answered_up_to
+        (self.issued - self.answered_up_to).min(self.max_pending)
     }
 
     pub fn close(&mut self, ticket: Ticket) {

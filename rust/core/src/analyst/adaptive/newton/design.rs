@@ -79,7 +79,8 @@ impl Experiment {
     pub(super) fn new(centre: Vector, root: &Matrix, probing: f64, size: f64) -> Self {
         let (dim, central) = (centre.len(), Self::period(centre.len()) - 2);
         let columns = dim.next_power_of_two().max(CENTRAL_QUESTIONS / central);
-        let hadamard = |j: usize, k: usize| if (j & k).count_ones() % 2 == 0 { 1.0 } else { -1.0 };
+        let hadamard =
+            |j: usize, k: usize| if (j & k).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
         Self {
             probes: product(root, &Matrix::from_fn(dim, columns, hadamard)),
             probe_share: share_of(size * probing, 2 * columns),
@@ -101,7 +102,7 @@ impl Experiment {
     /// The sign of a question's probe, which is 0 at the centre.
     pub(super) fn sign(&self, question: usize) -> f64 {
         let period = Self::period(self.centre.len());
-        f64::from(question % period == 0) - f64::from(2 * (question % period) == period)
+        f64::from(question.is_multiple_of(period)) - f64::from(2 * (question % period) == period)
     }
 
     /// The share of its people who are meant for the probes.

@@ -24,6 +24,7 @@ pub(super) struct Situation<'a> {
     pub problem: &'a Problem,
     pub names: &'a [String],
     pub is_robust: bool,
+    pub expects_missing: bool,
     pub centre: &'a Vector,
     /// The reports that were kept, and those spent on the search.
     pub kept: u64,
@@ -44,9 +45,9 @@ impl Situation<'_> {
         } else {
             format!(
                 "too few people: only {} report(s) came near the estimate and at least {needed} \
-                 are needed, so the interval is unbounded. To cure it, {}",
+                 are needed, so the interval is unbounded. {}",
                 self.kept,
-                self.cure(&[])
+                self.cure_of_no_signal()
             )
         }
     }
@@ -81,9 +82,8 @@ impl Situation<'_> {
         if !lost.is_empty() && root.strengths.max() < ANY_SIGNAL {
             warnings.push(format!(
                 "too few people to tell the reports from pure noise, so the interval is unbounded. \
-                 A missing or unreadable record gives pure noise, so check the records. If they \
-                 are sound, {}",
-                self.cure(&[])
+                 {}",
+                self.cure_of_no_signal()
             ));
         } else if !lost.is_empty() {
             warnings.push(self.not_identified(&lost));
@@ -123,6 +123,17 @@ impl Situation<'_> {
              cure it, {}",
             self.cure(lost)
         )
+    }
+
+    fn cure_of_no_signal(&self) -> String {
+        let opening = match self.expects_missing {
+            true => {
+                "A missing or unreadable record gives pure noise, so check the records. If they \
+                 are sound"
+            }
+            false => "To cure it",
+        };
+        format!("{opening}, {}", self.cure(&[]))
     }
 
     /// The one or two things that would most help these parameters, or with none the whole model.

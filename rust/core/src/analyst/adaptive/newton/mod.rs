@@ -199,8 +199,15 @@ impl Newton {
         problem: &'a Problem,
     ) -> Situation<'a> {
         let (names, kept) = (&plan.names[self.level..][..problem.dim()], self.kept(history));
-        let (is_robust, dropped) = (plan.spec.robust, history.count() - kept);
-        Situation { problem, names, is_robust, centre: &self.centre, kept, dropped }
+        Situation {
+            problem,
+            names,
+            is_robust: plan.spec.robust,
+            expects_missing: plan.spec.expects_missing,
+            centre: &self.centre,
+            kept,
+            dropped: history.count() - kept,
+        }
     }
 }
 

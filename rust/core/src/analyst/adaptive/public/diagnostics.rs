@@ -78,7 +78,7 @@ fn has_trend(fit: &Fit, stages: &[Stage]) -> bool {
     let (mut clock, mut readings) = (0.0, Vec::new());
     for ((stage, weights), centre) in stages.iter().zip(&fit.weights).zip(&fit.centres) {
         let people = stage.tally.count() as f64;
-        let at_centre = stage.offsets.map(|offset| f64::from(offset == 0.0));
+        let at_centre = stage.at_centre();
         let asked = at_centre.dot(&stage.people);
         let explained = fit.jacobian.mean_rise.dot(&(centre - &fit.root));
         readings.push(Reading {

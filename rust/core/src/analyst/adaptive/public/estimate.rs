@@ -1,8 +1,8 @@
 //! The covariance of the root, its degrees of freedom, and the bootstrap's blocks.
 //!
 //! With the symbols of `fit`, and Sₖ the mean of r²·vvᵀ in round k, the sandwich (White 1980) is
-//! V = G⁻¹·(Σ w²Sₖ)·G⁻¹/(Σw)². To it are added the bias that curvature may have left, and the
-//! error of G over the gap θ̂ - θ̄.
+//! V = G⁻¹·(Σ w²Sₖ)·G⁻¹/(Σw)². It is multiplied by the rounds' dispersion (Wedderburn 1974). To
+//! it are added the bias that curvature may have left, and the error of G over the gap θ̂ - θ̄.
 //!
 //! Shrinking G may bias a standard error. For a parameter t·θ let a = G⁻¹t and b = Vt. The
 //! unshrunk measurement says that it is too large by the factor ρ = aᵀ(W + M)b/tᵀVt, so it is
@@ -21,6 +21,8 @@ use crate::support::linalg::{Matrix, Vector, product, sandwich, symmetric_part};
 const UNKNOWN: f64 = 0.5;
 /// Over d, the share of the noise in M that reaches G through the widths.
 const WIDTH_SHARE: f64 = 4.0;
+/// Values that follow the clock scatter the rounds far more than heaps do, but bias nothing.
+const MOST_DISPERSION: f64 = 1.3;
 /// By default, questions are merged into at most about this many blocks.
 const BLOCKS: f64 = 600.0;
 
@@ -36,6 +38,29 @@ pub(super) fn worst_squared_error(fit: &Fit, targets: &Matrix, basis: &Basis) ->
     let directions = product(&fit.jacobian.inverse, &targets.transpose());
     let kurtoses = directions.column_iter().map(|a| basis.kurtosis(&a.into()));
     fit.jacobian.squared_error * kurtoses.fold(1.0, f64::max)
+}
+
+/// Pearson's χ² of the rounds' mean gradients about the fitted plane, over its degrees of freedom.
+///
+/// Where many people share both their covariates and their outcome, the mean of a side is a
+/// staircase. Its root then wanders more than the noise explains, and so do the rounds.
+fn dispersion(fit: &Fit, stages: &[Stage], basis: &Basis, problem: &Problem) -> f64 {
+    let (Score::Side { .. }, Some(jacobian)) =
+        (problem.score, fit.jacobian.inverse.clone().try_inverse())
+    else {
+        return 1.0;
+    };
+    let (mut squares, mut rounds) = (0.0, 0.0);
+    for ((stage, weights), centre) in stages.iter().zip(&fit.weights).zip(&fit.centres) {
+        let at_centre = stage.at_centre();
+        let asked = at_centre.dot(&stage.people);
+        let residual =
+            &basis.whitening * (&stage.sums * at_centre) / asked - &jacobian * (centre - &fit.root);
+        squares += weights.centre * asked * residual.norm_squared() / stage.variance;
+        rounds += weights.centre;
+    }
+    let degrees_of_freedom = basis.dim() as f64 * (rounds - 1.0).max(1.0);
+    (squares / degrees_of_freedom).clamp(1.0, MOST_DISPERSION)
 }
 
 /// V, and V with the bias and the error of G.
@@ -67,7 +92,7 @@ fn covariances(fit: &Fit, stages: &[Stage], basis: &Basis, problem: &Problem) ->
         _ => (jacobian.squared_error, jacobian.shrinkage.max((WIDTH_SHARE / dim).min(1.0))),
     };
     let scattered = jacobian.squared_error * learnt * (&jacobian.guess * &gap).norm_squared();
-    let total = &plain
+    let total = &plain * dispersion(fit, stages, basis, problem)
         + &bias * bias.transpose()
         + &gap * gap.transpose() * common
         + sandwich(&jacobian.inverse, &basis.balanced) * (scattered + bend * bend * uneven / dim);

@@ -93,6 +93,11 @@ impl<'a> Stage<'a> {
         moved
     }
 
+    /// For each question, 1 if it asks at the predictions and otherwise 0.
+    pub fn at_centre(&self) -> Vector {
+        self.offsets.map(|offset| f64::from(offset == 0.0))
+    }
+
     /// The weight of one report to each question.
     pub fn weights(&self, weights: &Weights) -> Vector {
         self.offsets.map(|offset| if offset == 0.0 { weights.centre } else { weights.probe })
