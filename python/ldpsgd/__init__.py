@@ -10,7 +10,7 @@ from ._core import __version__
 from ._fitting._fit import fit
 from ._fitting._stream import Stream
 from ._input._screening import DataWarning
-from ._models import (
+from ._models._catalogue import (
     Custom,
     LinearRegression,
     LogisticRegression,

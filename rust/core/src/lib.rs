@@ -25,7 +25,7 @@
 //! never gain a field or a variant. Newer options are in [`Spec`] and [`IntervalSpec`], which the
 //! functions that end in `_with` take.
 
-// Each room uses only those above it in this list, and `person` and `analyst` not each other.
+// Each room uses only those before it in this list, and `person` and `analyst` not each other.
 mod support;
 
 mod model;
