@@ -45,8 +45,10 @@ bench: build .venv/group-bench
 bench-web: build .venv/group-bench
 	$(BIN)/python -m benches.collector $(ARGS)
 
+# ARGS must suit all four, as --runs and --data do.
 calibration: build .venv/group-bench
-	$(BIN)/python benches/calibration.py $(ARGS)
+	for study in calibration quantiles regressions public_covariates; do \
+		$(BIN)/python benches/$$study.py $(ARGS) || exit 1; done
 
 build: check-rust .venv/group-build
 	env -u CONDA_PREFIX VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin develop --release --locked

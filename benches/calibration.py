@@ -1,4 +1,4 @@
-"""Measure how often the default intervals cover. It prints the tables of docs/calibration.md."""
+"""Measure how often the default intervals cover, for docs/calibration.md."""
 
 import argparse
 import time
@@ -11,6 +11,7 @@ import designs
 import numpy as np
 import stress
 from scipy import stats
+from tables import header, line, show
 
 import ldpsgd as ld
 
@@ -48,34 +49,13 @@ def measure(cell: designs.Cell, runs: int, level: float = 0.9, **options) -> Out
     )
 
 
-def show(values, digits=3):
-    """Up to four values, or their range."""
-    if values is None:
-        return ""
-    if len(values) > 4:
-        return f"{min(values):.{digits}f} to {max(values):.{digits}f}"
-    return ", ".join(f"{value:.{digits}f}" for value in values)
-
-
-def line(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*titles):
-    line(*titles)
-    print("|" + "---|" * len(titles))
-
-
 def grid(cells, runs):
     """Coverage / length ratio, with a column for each budget and size."""
     rows, warned = defaultdict(dict), []
     for cell in cells:
         outcome = measure(cell, runs)
         (coverage,), (ratio,) = outcome.coverage, outcome.ratio
-        text = f"{coverage:.3f} / {ratio:.2f}"
-        is_wasteful = cell.epsilon >= 1 and (coverage > 0.94 or ratio > 1.3)
-        column = f"ε={cell.epsilon:g}, n={cell.n:,}"
-        rows[cell.name][column] = f"**{text}**" if coverage < 0.875 or is_wasteful else text
+        rows[cell.name][f"ε={cell.epsilon:g}, n={cell.n:,}"] = f"{coverage:.3f} / {ratio:.2f}"
         warned.append(outcome.warned)
     header("", *next(iter(rows.values())))
     for name, row in rows.items():
@@ -87,23 +67,15 @@ def table(cells, runs):
     header("", "ε", "n", "coverage", "mean length", "over the bound", "warned")
     for cell in cells:
         coverage, length, ratio, warned = measure(cell, runs)
-        lengths = ", ".join(f"{x:.3g}" for x in length) if len(length) < 5 else show(length, 2)
-        line(
-            cell.name,
-            f"{cell.epsilon:g}",
-            f"{cell.n:,}",
-            show(coverage),
-            lengths,
-            show(ratio, 2),
-            f"{warned:.1%}",
-        )
+        entries = show(coverage, ".3f"), show(length, ".3g"), show(ratio), f"{warned:.1%}"
+        line(cell.name, f"{cell.epsilon:g}", f"{cell.n:,}", *entries)
 
 
 def levels(folder, runs):
     cells = [*designs.quantiles(folder), *designs.heaped(folder)]
     groups = {
         "quantiles": [cell for cell in cells if (cell.epsilon, cell.n) == (1, 200_000)],
-        "the paper's regression": [next(designs.synthetic(folder))],
+        "the paper's regression": [designs.papers_regression()],
     }
     header("", "level", "method", "mean coverage", "least", "most")
     for name, group in groups.items():
@@ -136,8 +108,6 @@ SECTIONS = {
     "quantiles": lambda folder, runs: grid(designs.quantiles(folder), runs),
     "heaped": lambda folder, runs: grid(designs.heaped(folder), runs),
     "others": lambda folder, runs: table(designs.others(folder), runs),
-    "synthetic": lambda folder, runs: table(designs.synthetic(folder), runs // 2),
-    "real": lambda folder, runs: table(designs.real(folder), runs // 2),
     "levels": levels,
     "hard": lambda _, runs: hard_cases(runs // 10),
 }
@@ -145,7 +115,7 @@ SECTIONS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: all")
-    parser.add_argument("--runs", type=int, default=2000, help="regressions take half as many")
+    parser.add_argument("--runs", type=int, default=2000, help="hard cases take a tenth as many")
     parser.add_argument("--data", type=Path, help="the folder of the three wage files")
     arguments = parser.parse_args()
     for section in arguments.sections or SECTIONS:

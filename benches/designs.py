@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
 from scipy import stats
 
 import ldpsgd as ld
@@ -130,81 +129,13 @@ def others(_: Path | None) -> Iterator[Cell]:
     yield Cell("mean", ld.Mean(bounds=(0, 100)), P.Exponential(10), 10_000, 1)
 
 
-def regression_oracle(x: Array, slopes: Array, scores: Array, model: Any, epsilon: float) -> Array:
-    """√diag(G⁻¹SG⁻¹) for one person, from each row's score in [-1, 1] and its derivative."""
-    low, high = np.array(model.x_bounds).T
-    middle, radius = (low + high) / 2, (high - low) / 2
-    features = np.column_stack([np.ones(len(x)), (np.clip(x, low, high) - middle) / radius])
-    dim = features.shape[1]
-    kinds = (ld.mechanisms.OneBit, ld.mechanisms.Cube, ld.mechanisms.Laplace)
-    mechanism = min((kind(epsilon) for kind in kinds), key=lambda option: option.variance(dim))
-    # Alone, a quantile's score is one of two values, and those are mapped to ±1.
-    points, tau = features * scores[:, None], getattr(model, "tau", 0.5)
-    radii = np.r_[0.5 / max(tau, 1 - tau), np.ones(dim - 1)]
-    points[:, 0] = np.sign(scores) if hasattr(model, "tau") else scores
-    noise = np.cov((mechanism.privatize(points, rng=0) * radii).T)
-    to_data = np.diag([1, *1 / radius])
-    to_data[0, 1:] = -middle / radius
-    bread = to_data @ np.linalg.inv(features.T * slopes @ features / len(x))
-    return np.sqrt(np.diag(bread @ noise @ bread.T))
-
-
-def synthetic(_: Path | None) -> Iterator[Cell]:
-    rng, n, cut = np.random.default_rng(0), 10**6, P.TruncatedNormal(-1, 1)
-    x = stats.truncnorm(-1, 1).rvs((200_000, 9), random_state=rng)
-    signs, slopes = rng.choice([-1.0, 1.0], len(x)), np.full(len(x), 2 * stats.norm.pdf(0))
-    paper, ten = [0, 0, 1, -1], [1, 0.5, -0.5, 1, -1, 0, 0, 0.25, -0.25, 0.75]
-    for name, coef, reach in [("paper", paper, 10), ("paper", paper, 1000), ("d=10", ten, 20)]:
-        k = len(coef) - 1
-        model = ld.QuantileRegression(0.5, x_bounds=[(-1, 1)] * k, y_bounds=(-reach / 2, reach))
-        oracle = regression_oracle(x[:, :k], slopes, signs, model, 1) / math.sqrt(n)
-        population = P.Linear(coef, covariates=cut, noise=P.Normal())
-        yield Cell(f"{name}, median, y up to {reach}", model, population, n, 1, oracle)
-    box, normal = [(-1, 1)] * 3, P.Linear(paper, covariates=cut, noise=P.Normal())
-    skewed = P.Linear(paper, covariates=cut, noise=P.LogNormal())
-    yield Cell("paper, median, no y_bounds", ld.QuantileRegression(0.5, x_bounds=box), normal, n, 1)
-    for tau in (0.5, 0.9):
-        model = ld.QuantileRegression(tau, x_bounds=box, y_bounds=(-20, 100))
-        yield Cell(f"lognormal noise, τ={tau}", model, skewed, n, 2)
-    box, normal = [(-1, 1)] * 9, P.Linear(ten, covariates=cut, noise=P.Normal())
-    yield Cell(
-        "d=10, logistic", ld.LogisticRegression(x_bounds=box), P.Logistic(ten, covariates=cut), n, 1
-    )
-    for label, huber in [("least squares", None), ("Huber", 1)]:
-        linear = ld.LinearRegression(x_bounds=box, y_bounds=(-8, 10), huber=huber)
-        yield Cell(f"d=10, {label}", linear, normal, n, 1)
-
-
-def real(folder: Path | None) -> Iterator[Cell]:
-    if folder is None:
-        return
-    census, men = read(folder, "census1950_90_wages"), read(folder, "ak1980_wages")
-    decades = (census["year"] - 1980) / 10
-    files = [
-        ("census", [census["indEduc"], decades], census["lnwkwage"], [(0, 20), (-3, 1)], 1),
-        (
-            "Angrist-Krueger",
-            [men["education"], men["black"], men["married"]],
-            men["lwage"],
-            [(0, 20), (0, 1), (0, 1)],
-            2,
-        ),
-    ]
-    for name, columns, outcome, box, epsilon in files:
-        x, y = np.column_stack(columns).astype(float), outcome.to_numpy()
-        design, n = sm.add_constant(x), len(y)
-        truth = sm.QuantReg(y, design).fit(0.5, p_tol=1e-8, max_iter=5000).params
-        gaps, model = (
-            design @ truth - y,
-            ld.QuantileRegression(0.5, x_bounds=box, y_bounds=(-5, 15)),
-        )
-        slopes = 2 * stats.norm.pdf(gaps, scale=0.05)
-        oracle = regression_oracle(x, slopes, np.sign(gaps), model, epsilon) / math.sqrt(n)
-        yield Cell(f"{name}, median", model, P.Empirical(x, y, truth=truth), n, epsilon, oracle)
-        above = (y > np.median(y)).astype(float)
-        truth = sm.Logit(above, design).fit(disp=False).params
-        population = P.Empirical(x, above, truth=truth)
-        yield Cell(f"{name}, logistic", ld.LogisticRegression(x_bounds=box), population, n, epsilon)
-        truth = np.linalg.lstsq(design, np.clip(y, 0, 10))[0]
-        linear = ld.LinearRegression(x_bounds=box, y_bounds=(0, 10))
-        yield Cell(f"{name}, least squares", linear, P.Empirical(x, y, truth=truth), n, epsilon)
+def papers_regression(
+    tau: float = 0.5,
+    noise: Any = None,
+    epsilon: float = 1,
+    y_bounds: tuple[float, float] = (-5, 10),
+) -> Cell:
+    model = ld.QuantileRegression(tau, x_bounds=[(-1, 1)] * 3, y_bounds=y_bounds)
+    covariates = P.TruncatedNormal(-1, 1)
+    population = P.Linear([0, 0, 1, -1], covariates=covariates, noise=noise or P.Normal())
+    return Cell(f"the paper's regression, τ={tau}", model, population, 10**6, epsilon)

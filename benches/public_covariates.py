@@ -1,4 +1,4 @@
-"""Measure regressions with public covariates. It prints the tables of docs/public-covariates.md."""
+"""Measure regressions with public covariates. It prints a table of docs/public-covariates.md."""
 
 import argparse
 import math
@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import calibration
 import designs
 import numpy as np
 import statsmodels.api as sm
 from scipy import special, stats
+from tables import header, line, show
 
 import ldpsgd as ld
 
@@ -237,13 +237,13 @@ def show_case(case: Case, runs: int, threads: int | None) -> None:
     with np.errstate(invalid="ignore"):
         length = lengths.sum(0, where=bounded) / bounded.sum(0)
     error = length / (2 * stats.norm.isf(0.05)) * math.sqrt(case.n)
-    calibration.line(
+    line(
         case.name,
         f"{case.epsilon:g}",
         f"{case.n:,}",
-        calibration.show(study.coverage["block_bootstrap"]),
-        calibration.show(error / case.plain, 2),
-        calibration.show(None if case.floor is None else error / case.floor, 2),
+        show(study.coverage["block_bootstrap"]),
+        show(error / case.plain),
+        show(None if case.floor is None else error / case.floor),
         f"{study.warned.mean():.1%}",
     )
 
@@ -258,7 +258,7 @@ if __name__ == "__main__":
     parser.add_argument("--threads", type=int)
     parser.add_argument("--data", type=Path, help="the folder of the wage files")
     arguments = parser.parse_args()
-    calibration.header("", "ε", "n", "coverage", "over non-private", "over the floor", "warned")
+    header("", "ε", "n", "coverage", "over non-private", "over the floor", "warned")
     started = time.process_time()
     for section in arguments.sections or SECTIONS:
         for case in SECTIONS[section](arguments.data):

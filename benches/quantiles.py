@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
+from tables import header, line
 
 import ldpsgd as ld
 
@@ -20,15 +21,6 @@ LEVEL = 0.9
 GRID = (np.arange(1_000_000) + 0.5) / 1_000_000
 LATENCY = stats.lognorm(0.7, scale=200)
 LATENCY_BOUNDS = (0, 60_000)
-
-
-def line(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*titles):
-    line(*titles)
-    print("|" + "---|" * len(titles))
 
 
 def seed(*words):

@@ -22,6 +22,25 @@ PAPER = [0, 0, 1, -1]
 TEN = [1, 0.5, -0.5, 1, -1, 0, 0, 0.25, -0.25, 0.75]
 
 
+def regression_oracle(x: Array, slopes: Array, scores: Array, model: Any, epsilon: float) -> Array:
+    """√diag(G⁻¹SG⁻¹) for one person, from each row's score in [-1, 1] and its derivative."""
+    low, high = np.array(model.x_bounds).T
+    middle, radius = (low + high) / 2, (high - low) / 2
+    features = np.column_stack([np.ones(len(x)), (np.clip(x, low, high) - middle) / radius])
+    dim = features.shape[1]
+    kinds = (ld.mechanisms.OneBit, ld.mechanisms.Cube, ld.mechanisms.Laplace)
+    mechanism = min((kind(epsilon) for kind in kinds), key=lambda option: option.variance(dim))
+    # Alone, a quantile's score is one of two values, and those are mapped to ±1.
+    points, tau = features * scores[:, None], getattr(model, "tau", 0.5)
+    radii = np.r_[0.5 / max(tau, 1 - tau), np.ones(dim - 1)]
+    points[:, 0] = np.sign(scores) if hasattr(model, "tau") else scores
+    noise = np.cov((mechanism.privatize(points, rng=0) * radii).T)
+    to_data = np.diag([1, *1 / radius])
+    to_data[0, 1:] = -middle / radius
+    bread = to_data @ np.linalg.inv(features.T * slopes @ features / len(x))
+    return np.sqrt(np.diag(bread @ noise @ bread.T))
+
+
 @dataclass(frozen=True)
 class Cell:
     name: str
@@ -57,7 +76,7 @@ class Cell:
             slopes = stats.norm.pdf(residuals, scale=width) / max(tau, 1 - tau)
         bread = np.linalg.pinv(design.T * slopes @ design / len(design))
         plain = np.sqrt(np.diag(bread @ np.cov(design.T * scores) @ bread))
-        bound = designs.regression_oracle(self.x, slopes, scores, self.model, self.epsilon)
+        bound = regression_oracle(self.x, slopes, scores, self.model, self.epsilon)
         return plain / math.sqrt(self.n), bound / math.sqrt(self.n)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import regression_designs as designs
 from scipy import stats
+from tables import header, line, show
 
 import ldpsgd as ld
 
@@ -58,22 +59,6 @@ def measure(cell: designs.Cell, runs: int, threads: int | None = None) -> Outcom
         **cell.options,
     )
     return Outcome.of(study.estimates, study.intervals["block_bootstrap"], cell.truth, study.warned)
-
-
-def show(values, form=".2f"):
-    """Up to four values, or the first and the range of the others."""
-    if len(values) > 4:
-        return f"{values[0]:{form}}; {min(values[1:]):{form}} to {max(values[1:]):{form}}"
-    return ", ".join(f"{value:{form}}" for value in values)
-
-
-def line(*cells):
-    print("|", " | ".join(map(str, cells)).replace("inf", "∞"), "|", flush=True)
-
-
-def header(*titles):
-    line(*titles)
-    print("|" + "---|" * len(titles))
 
 
 #: A column's title, and its entry from the cell, the outcome and the two yardsticks' lengths.

@@ -38,14 +38,14 @@ def test_other_levels_cover_on_flight_delays(level, method):
 
 
 def test_the_papers_regression_has_short_intervals():
-    outcome = calibration.measure(next(designs.synthetic(None)), 200)
+    outcome = calibration.measure(designs.papers_regression(), 200)
     assert_share(outcome.coverage, 200, 0.89, 0.94)
     # The mean of these 600 lengths has a standard error near 0.0005.
     assert outcome.length[1:].mean() < 0.08
 
 
 def test_curvature_does_not_bias_a_tail_regression():
-    (cell,) = (cell for cell in designs.synthetic(None) if cell.name == "lognormal noise, τ=0.9")
+    cell = designs.papers_regression(0.9, ld.populations.LogNormal(), 2, (-20, 100))
     assert_share(calibration.measure(cell, 100).coverage, 100, 0.89)
 
 
