@@ -104,6 +104,17 @@ def test_rows_with_names(form):
     assert answer(MODEL, rows[3], Y[3]) == answer(MODEL, rows[3], "y") == gradient
 
 
+@pytest.mark.parametrize("fields", [["p", "q", "r"], ["a", "1", "g"]])
+def test_a_named_tuple_that_contradicts_no_name_is_read_in_order(fields):
+    rows = [collections.namedtuple("Row", fields, rename=True)(*row) for row in IN_ORDER]
+    assert np.array_equal(fit(MODEL, rows, Y).params, fit(MODEL, IN_ORDER, Y).params)
+    assert answer(MODEL, rows[3], Y[3]) == answer(MODEL, list(IN_ORDER[3]), Y[3])
+
+
+def test_an_outcome_in_text_is_a_number_before_it_is_a_label():
+    assert answer(UNNAMED, pd.Series([0.5, 0.2]), "1") == answer(UNNAMED, [0.5, 0.2], 1)
+
+
 def test_each_row_has_its_own_order_and_may_lack_a_name():
     rows = [dict(sorted(row.items(), reverse=i % 2)) for i, row in enumerate(ROWS["dicts"](FRAME))]
     assert np.array_equal(fit(MODEL, rows, Y).params, fit(MODEL, FRAME, Y).params)
@@ -180,7 +191,7 @@ def test_a_row_that_lacks_values_is_answered_as_missing(model, row):
 def test_a_named_row_of_one_value_answers_a_quantile():
     model, frame = ld.Quantile(0.5, bounds=(0, 10)), pd.DataFrame({"v": [1.0]})
     rows = next(frame.itertuples(index=False)), frame.to_records(index=False)[0], frame.iloc[0]
-    for row in (*rows, frame, pl.DataFrame(frame), pa.table(frame)):
+    for row in (*rows, {"v": 1}, frame, pl.DataFrame(frame), pa.table(frame)):
         assert answer(model, row) == answer(model, 1.0) != answer(model, 9.0)
 
 

@@ -117,3 +117,10 @@ def test_a_server_never_drops_a_public_column_in_silence():
     server = ld.Server(median(x_bounds={"age": None}, public_covariates=True), epsilon=1)
     server.update(ld.Client(1).respond(server.query(FRAME.iloc[0]), 3))
     assert server.model.public_covariates
+
+
+def test_the_outcome_never_becomes_a_public_covariate():
+    assert fit(PUBLIC, FRAME, FRAME.y).names == NAMES
+    for model in (PUBLIC, median(x_bounds={"y": None}, public_covariates=True)):
+        with pytest.raises(ValueError, match="column 'y' of X equals the outcome"):
+            fit(model, FRAME, FRAME.y.to_numpy())

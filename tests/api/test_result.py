@@ -190,3 +190,11 @@ def test_a_result_is_immutable(result):
     result.names.clear()
     assert result.bse.all()
     assert result.names
+
+
+def test_a_t_test_can_be_watched_and_shows_what_it_tests(result):
+    test = result.t_test(f"`{result.names[1]}` = 0.5")
+    assert np.allclose(
+        test.conf_int(anytime=True), result.conf_int(method="plugin", anytime=True)[1]
+    )
+    assert f"{result.names[1]} = 0.5" in str(test.summary())

@@ -133,7 +133,30 @@ def test_covariates_are_refused_where_they_are_private():
 def test_a_tally_of_a_devices_round_is_refused():
     server = ld.Server(MODELS["quantile"], epsilon=1)
     own = server.open_round(people=100).at(PERSON)
-    tally = ld.Tally(own)
+    with pytest.raises(ValueError, match="for one device"):
+        ld.Tally(own)
+    tally = ld.Tally(ld.Round.from_json(own.to_json()))
     tally.add(answer(own, 3.0))
     with pytest.raises(ValueError, match=r"not of round\.at"):
         server.update(tally)
+
+
+@pytest.mark.parametrize("field", ["sums", "squares"])
+@pytest.mark.parametrize("name", MODELS)
+def test_a_tally_with_sums_that_no_covariates_give_is_refused(name, field):
+    current = ld.Server(MODELS[name], epsilon=1).open_round(people=100)
+    tally = ld.Tally(current)
+    tally.add(report := answer(current.at(PERSON), 1.0), PERSON)
+    form = json.loads(tally.to_json())
+    form[field][3 * report.question + 1 if field == "sums" else 2] = [1e290]
+    with pytest.raises(ValueError, match="impossible tally"):
+        ld.Tally.from_json(json.dumps(form))
+
+
+def test_a_clip_finer_than_the_floats_still_makes_a_question():
+    bounds = (1e15, 1e15 + 1000)
+    server = ld.Server(ld.LinearRegression(y_bounds=bounds, huber=1e-3, **COLUMNS), epsilon=4)
+    rng = np.random.default_rng(0)
+    for y in 1e15 + rng.normal(500, 50, 3000):
+        server.update(answer(query := server.query(PERSON), y, rng))
+    assert isinstance(query.model, ld.Mean)

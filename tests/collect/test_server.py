@@ -262,3 +262,11 @@ def test_a_mean_allows_for_missing_values(low, high):
         result = server.result()
         scores.append((result.params[0] - (low + high) / 2) / result.bse[0])
     assert np.sum(np.square(scores)) < stats.chi2.isf(1e-4, runs)
+
+
+def test_slow_reports_leave_few_rounds():
+    """The checkpoint grows with the rounds, and those must not grow in step with the people."""
+    rng, options = np.random.default_rng(0), {"epsilon": 2, "in_flight": 200, "lost": 0}
+    servers = [traffic.collect(MEDIAN, rng.random((n, 1)), rng, **options) for n in (10**4, 10**5)]
+    small, large = (len(pickle.dumps(server)) for server in servers)
+    assert large < 2 * small

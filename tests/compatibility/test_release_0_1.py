@@ -130,3 +130,25 @@ def test_pickles_open_in_a_process_that_has_imported_nothing():
     pickles = pickle.dumps([FILES[name] for name in [*names, "results/auto/quantile"]])
     printed = subprocess.check_output([sys.executable, "-c", script], input=pickles)
     assert printed.decode().split() == [*kinds, "Result"]
+
+
+# For each ε, the first letter of what release 0.1 chose for each of these numbers of parameters.
+DIMENSIONS = [1, 2, 3, 4, 5, 7, 10, 20, 50, 256]
+CHOICES = {
+    0.1: "rooooooooo",
+    1: "rooooooooo",
+    2: "rccccccccc",
+    3: "lccccccccc",
+    6: "llcccccccc",
+    12: "llllcccccc",
+    20: "llllllcccc",
+    50: "lllllllccc",
+}
+
+
+@pytest.mark.parametrize("epsilon", CHOICES)
+def test_auto_chooses_among_the_old_mechanisms_as_it_did(epsilon):
+    """A file of version 1 says only "auto", so its migration must choose the same again."""
+    models = [ld.LogisticRegression(x_bounds=[(0, 1)] * (d - 1)) for d in DIMENSIONS]
+    letters = [ld.Server(model, epsilon=epsilon).query().mechanism[0] for model in models]
+    assert "".join(letters) == CHOICES[epsilon]

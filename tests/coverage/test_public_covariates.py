@@ -131,3 +131,20 @@ def test_arms_that_are_far_apart_settle(rounds):
     assert_share(study.coverage["block_bootstrap"], 200, 0.88)
     assert_share(study.warned.mean(), 200, 0, 0.02)
     assert np.median(np.diff(study.intervals["block_bootstrap"])) < 1.2
+
+
+@pytest.mark.filterwarnings("ignore::ldpsgd.InferenceWarning")
+@pytest.mark.parametrize("outlier", [999, 1e6])
+@pytest.mark.parametrize(
+    "model", [MEDIAN, ld.LinearRegression(y_bounds=(-9, 9), public_covariates=True)]
+)
+def test_one_wild_covariate_is_ignored_or_leaves_its_slope_unbounded(model, outlier):
+    covered = []
+    for seed in range(40):
+        x, y = rows(30_000, seed)
+        x[700 * seed, 0] = outlier
+        result = ld.fit(model, x, y, epsilon=3, shuffle=False, rng=seed)
+        low, high = result.conf_int(confidence_level=0.9, method="plugin")[1]
+        assert np.isfinite(low) or any("'x1'" in warning for warning in result.warnings)
+        covered.append(low <= COEF[1] <= high)
+    assert_share(np.mean(covered), 40, 0.89)

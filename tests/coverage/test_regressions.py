@@ -78,6 +78,12 @@ def test_loose_bounds_without_an_intercept():
     assert lengths(model, people, 40, n=50_000, epsilon=2).max() < 0.2
 
 
+def test_the_search_without_an_intercept_ends_although_the_noise_is_strong():
+    people = P.Linear([0, 1, 2, 0, -1])
+    model = median([(-1, 1)] * 4, (-8, 8), intercept=False)
+    assert lengths(model, people, 40, n=100_000, epsilon=1).max() < 0.6
+
+
 def test_only_what_is_not_identified_is_unbounded_and_named():
     rng, n = np.random.default_rng(0), 200_000
     x = {"a": rng.random(n), "c": rng.random(n)}

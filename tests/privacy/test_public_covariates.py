@@ -40,7 +40,7 @@ def test_a_checkpoint_depends_on_an_outcome_through_one_bit():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_reports_in_a_stream_have_the_noise_of_randomized_response(name):
-    """An outcome at either end gives one of the same two states, and the wrong one in 1 of 1 + e cases.
+    """Either end of the outcome gives the same two states, and the wrong one 1 time in 1 + e.
 
     The count has a false-alarm rate of 2e-6.
     """

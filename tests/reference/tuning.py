@@ -132,9 +132,12 @@ class Tuner:
         fit = LocalFit(near, self.centre, before, self.model, noise_prior)
         self.variance = max(np.diag(fit.S).mean(), 1e-12)
 
-        jacobian = self.regularised_jacobian(fit)
+        jacobian, factor = self.regularised_jacobian(fit)
         has_overshot = is_lost and gradient @ self.last_move > 0
-        G = self.secant_jacobian(gradient) if has_overshot else self.positive_jacobian(jacobian)
+        if has_overshot:
+            G = self.secant_jacobian(gradient)
+        else:
+            G = self.positive_jacobian(jacobian, factor)
         self.geometry = Geometry(G, self.model)
 
         # A Levenberg step, whose damping yields where the mean gradient is surely not zero.
@@ -163,12 +166,15 @@ class Tuner:
         found, expected = np.sum(G * Y) / variance, np.sum(G * (G @ D)) / variance
         factor = np.clip((found + SCALE_PRIOR) / (expected + SCALE_PRIOR), 0.5, 3)
         weight = len(G) * variance * np.linalg.inv(G @ G)
-        return Jacobian.fit(equations, fit.S, self.is_symmetric, (factor * G, weight))
+        return Jacobian.fit(equations, fit.S, self.is_symmetric, (factor * G, weight)), factor
 
-    def positive_jacobian(self, jacobian):
+    def positive_jacobian(self, jacobian, factor):
         """Each eigenvalue moves by a factor of ½ to 3, and does not sink into its own noise."""
         old = along(self.geometry.G, jacobian.right)
-        values = np.clip(jacobian.values, np.clip(jacobian.errors / 2, old / 2, old), 3 * old)
+        # A start that is steep on purpose falls by the common factor.
+        is_falling = not self.model.intercept and saturates(self.model) and factor < 0.8
+        floor = np.clip(jacobian.errors / 2, old / 2, old * (factor if is_falling else 1))
+        values = np.clip(jacobian.values, floor, 3 * old)
         values = np.maximum(values / values.max(), 1e-8) * max(values.max(), flattest(self.model))
         return jacobian.right * values @ jacobian.right.T
 

@@ -96,6 +96,10 @@ DESIGNS = {
 }
 # A Quantile has a rule of its own, and a robust regression has no other.
 NEWTON_DESIGNS = {name: each for name, each in DESIGNS.items() if each.kind != "Quantile"} | {
+    # With indicators its first G has tied eigenvalues, whose vectors rounding would choose.
+    "no intercept": Design(
+        "QuantileRegression", {"tau": 0.4, "y_bounds": (-4, 9), "intercept": False, **_NUMBERS}
+    ),
     "intercept alone": Design("QuantileRegression", {"tau": 0.9, "y_bounds": (-300, 500)}),
     "narrow huber": Design("LinearRegression", {"y_bounds": (-90, 60), "huber": 1, **_NUMBERS}),
     **{

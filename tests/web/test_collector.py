@@ -234,3 +234,8 @@ def test_one_persons_unusable_covariates_spoil_no_other_report(make):
     assert statuses == [200] + [422] * (len(rows) - 1)
     assert [call(app, "/round", person=k)[0] for k in range(len(rows))] == statuses
     assert result(app)["nobs"] == 1
+
+
+def test_a_public_column_that_the_model_lacks_is_not_dropped_in_silence(make):
+    app = make(ld.QuantileRegression(0.5, **ARMS), identify=lambda _: (1, {"arm": "a", "age": 30}))
+    assert call(app, "/round")[0] == 422

@@ -8,7 +8,7 @@ def public_regression(model: Model) -> Regression:
     if not (isinstance(model, Regression) and model.public_covariates):
         raise TypeError(
             "covariates are only for a model with public_covariates=True: otherwise they stay on "
-            "the person's device"
+            "the person's device. If they are public, use the round itself, and not round.at(x)"
         )
     return model
 

@@ -1,5 +1,7 @@
 """A round of public questions, the same for everyone."""
 
+from typing import Self
+
 from .. import _core
 from .._input import _data
 from .._models._catalogue import from_spec
@@ -21,10 +23,12 @@ class Round(Message):
     True
     """
 
-    __slots__ = ("_model",)
+    __slots__ = ("_is_one_persons", "_model")
 
     _message: _core.Round
     _model: Model
+    # Set on what `at` returns.
+    _is_one_persons: bool
 
     @staticmethod
     def _parse(text: str) -> _core.Round:
@@ -61,7 +65,15 @@ class Round(Message):
         ``tally.add(report, x)``, in a tally of this round and with the same `x`.
         """
         row = _data.read_row(_public.public_regression(self.model), x)
-        return Round._from_core(self._message.at(row))
+        theirs = Round._from_core(self._message.at(row))
+        theirs._is_one_persons = True
+        return theirs
+
+    def _of(self, model: Model) -> Self:
+        """Read covariates as the analyst's own `model` does, which may await its columns."""
+        if self._message.has_public_covariates:
+            self._model = model
+        return self
 
     def __hash__(self) -> int:
         return hash(self.id)

@@ -101,10 +101,8 @@ class Server(Checkpointed):
             About how many will answer it. Its questions are designed for that number, and any
             number may answer.
         """
-        round = Round._from_core(self._state.open_round(_checks.integer("people", people)))
-        if round._message.has_public_covariates:
-            round._model = self._model
-        return round
+        opened = self._state.open_round(_checks.integer("people", people))
+        return Round._from_core(opened)._of(self._model)
 
     def update(self, report: Report | Tally) -> None:
         """Count a report, or the tally of any round that this server has opened.

@@ -46,6 +46,11 @@ class Tally:
             raise TypeError(
                 f"round must be a Round, got {type(round).__name__}: read JSON with Round.from_json"
             )
+        if hasattr(round, "_is_one_persons"):
+            raise ValueError(
+                "round.at(x) is for one device: make the Tally of the round itself, and call "
+                "tally.add(report, x)"
+            )
         self._round, self._state = round, _core.Tally(round._message)
 
     @classmethod

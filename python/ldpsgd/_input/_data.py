@@ -23,6 +23,9 @@ NanPolicy: TypeAlias = Literal["raise", "omit"]
 NAN_POLICIES: tuple[str, ...] = get_args(NanPolicy)
 # A longer series is not searched for the names of covariates.
 _WIDEST_ROW = 10_000
+# A column is a copy of the outcome if it follows it through this many changes, in the first rows.
+_LEAST_CHANGES = 30
+_ROWS_TO_COMPARE = 10_000
 
 
 class Data(NamedTuple):
@@ -78,8 +81,9 @@ def pick(model: object, x: object, y: object = None, *, has_seen_rows: bool = Fa
     source = _sources.split("x" if y is None else "X", x)
     outcome = _outcome_position(source, y)
     if isinstance(model, Regression):
+        left_out = _namesake(source, y) if outcome is None and model._awaits_columns else outcome
         covariates, positions = _matching.match(
-            model, source, outcome=outcome, has_seen_rows=has_seen_rows
+            model, source, outcome=left_out, has_seen_rows=has_seen_rows
         )
         picks = _pick_covariates(covariates, positions, source)
         if model._awaits_columns or tuple(covariates) != model._covariates:
@@ -119,6 +123,8 @@ def convert(
         if is_deferred:
             refuse_missing()
         raise _not_binary(columns[-1])
+    if isinstance(model, Regression) and model.public_covariates:
+        _refuse_public_outcome(picks, columns)
     if isinstance(model, Custom):
         gradient = by_row(model, columns, flat=table.flat, has_outcome=table.has_outcome)
         return Data(model, [np.arange(len(columns[-1]), dtype=np.float64)], gradient=gradient)
@@ -222,6 +228,27 @@ def _outcome_position(source: Source, y: object) -> int | None:
         return source.position(y if isinstance(y, str) else show(y))
     except ValueError as error:
         raise ValueError(f"y must be the outcome or the name of its column, and {error}") from None
+
+
+def _namesake(source: Source, y: object) -> int | None:
+    """The column of X that has the name of the series `y`. It must not become a public one."""
+    name, names = getattr(y, "name", None), source.names or []
+    return names.index(str(name)) if name is not None and str(name) in names else None
+
+
+def _refuse_public_outcome(picks: Sequence[_Pick], columns: Sequence[Array]) -> None:
+    """A result holds exact sums of public covariates, so the outcome must not be among them."""
+    *covariates, outcome = columns
+    head = outcome[:_ROWS_TO_COMPARE]
+    # Few rows, or a rare outcome, could equal a column by chance.
+    if np.count_nonzero(head[1:] != head[:-1]) < _LEAST_CHANGES:
+        return
+    for pick, column in zip(picks, covariates, strict=False):
+        if np.array_equal(column[: len(head)], head, equal_nan=True):
+            raise ValueError(
+                f"{pick.label} equals the outcome, which would make it public: drop that column, "
+                "or pass its name as y"
+            )
 
 
 def _pick_all(source: Source, outcome: int | None = None) -> list[_Pick]:

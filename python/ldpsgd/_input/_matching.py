@@ -22,6 +22,8 @@ def match(
     labels = source.labels() or []
     declared = [covariate.name for covariate in covariates if covariate.name is not None]
     by_position = source.names is None and not set(declared) & set(labels)
+    if source.ordered and outcome is None and not model._awaits_columns:
+        by_position = _labels.stand_in_order(labels, [column.name for column in covariates])
     if not by_position:
         claimed = [source.position(name) for name in declared]
         if outcome in claimed:

@@ -42,8 +42,10 @@ def read(model: Mapping[str, Any], x: object, y: object) -> list[float]:
             "sequence, or give the server's model x_bounds as a mapping"
         )
     values = _by_label(x)
-    if values is not None and isinstance(y, str) and y in values:
+    if values is not None and isinstance(y, str) and y in values and math.isnan(_number(y)):
         y = values[y] if y in names else values.pop(y)
+    elif values is not None and isinstance(x, tuple) and _labels.stand_in_order([*values], names):
+        values = None
     items = _in_order(names, x) if values is None else _by_name(names, values)
     row = [
         _level(item, column["levels"]) if column.get("levels") else _number(item)
@@ -110,7 +112,7 @@ def _is_row(value: object) -> bool:
 
 def _only(value: Any) -> object:
     """The value inside a row of one."""
-    if not isinstance(value, Mapping) and (pairs := _labels.labelled(value)) is not None:
+    if (pairs := _labels.labelled(value)) is not None:
         return pairs[0][1] if len(pairs) == 1 else None
     if len(shape := getattr(value, "shape", ())) > 1:
         return np.asanyarray(value)[0, 0] if shape == (1, 1) else None

@@ -28,6 +28,8 @@ class Source(NamedTuple):
     flat: bool = False
     # Whether pandas has labelled the columns 0, 1, ..., for want of names.
     numbered: bool = False
+    # Whether the rows are named tuples with the same fields, which have an order as well as names.
+    ordered: bool = False
 
     def label(self, position: int) -> str:
         """What an error message calls a column."""
@@ -158,7 +160,11 @@ def _split_named_rows(argument: str, rows: Sequence[Any]) -> Source:
     def column(j: int) -> Any:
         return _entry(argument, names[j], [row.get(names[j]) for row in by_name])
 
-    return Source(argument, len(names), column, None if numbered else names, numbered=numbered)
+    source = Source(argument, len(names), column, None if numbered else names, numbered=numbered)
+    ordered = all(isinstance(row, tuple) for row in rows) and all(
+        [*row] == names for row in by_name
+    )
+    return source._replace(ordered=ordered)
 
 
 def _split_array(argument: str, data: object) -> Source:

@@ -118,11 +118,6 @@ class Regression(Model):
         return settled
 
 
-def to_spec(model: object) -> dict[str, Any]:
-    """The model as the core takes it."""
-    return check_model(model)._spec()
-
-
 def check_model(model: object) -> Model:
     if not isinstance(model, Model):
         raise TypeError(

@@ -56,19 +56,24 @@ class TTest:
     pvalue: Array
     df: Array
     names: list[str]
+    _nulls: Array
+    _nobs: int
 
-    def conf_int(self, *, confidence_level: float = 0.95) -> Array:
-        """Intervals for the effects, of shape (k, 2)."""
-        level = _checks.confidence_level(confidence_level)
-        half_length = self.sd * [_core.t_critical(1 - level, df) for df in self.df]
+    def conf_int(self, *, confidence_level: float = 0.95, anytime: bool = False) -> Array:
+        """Intervals for the effects, of shape (k, 2). `anytime` is as in `Result.conf_int`."""
+        alpha = 1 - _checks.confidence_level(confidence_level)
+        half_length = self.sd * [_core.t_critical(alpha, df) for df in self.df]
+        if _checks.boolean("anytime", anytime):
+            half_length *= _core.anytime_widening(alpha, self._nobs)
         return np.column_stack([self.effect - half_length, self.effect + half_length])
 
     def summary(self, *, confidence_level: float = 0.95) -> Summary:
         """A table to print or to show in a notebook."""
         ends = self.conf_int(confidence_level=confidence_level)
         columns = self.effect, self.sd, self.df, np.atleast_1d(self.pvalue), ends
-        table = estimates_table(self.names, *columns, float(confidence_level))
-        return Summary("t test", [], *table)
+        equations = zip(self.names, self._nulls, strict=True)
+        labels = [f"{name} = {null:g}" if null else name for name, null in equations]
+        return Summary("t test", [], *estimates_table(labels, *columns, float(confidence_level)))
 
     def __repr__(self) -> str:
         return repr(self.summary())
@@ -82,7 +87,7 @@ def t_test(fit: _core.Fit, hypothesis: object, names: Sequence[str]) -> TTest:
         tvalue = np.where(effect == q, 0, (effect - q) / sd)
     arrays = effect, sd, tvalue.squeeze(), pvalue.squeeze(), df
     effect, sd, tvalue, pvalue, df = map(read_only, arrays)
-    return TTest(effect, sd, tvalue, pvalue, df, [_describe(row, names) for row in r])
+    return TTest(effect, sd, tvalue, pvalue, df, [_describe(row, names) for row in r], q, fit.nobs)
 
 
 def wald_test(fit: _core.Fit, hypothesis: object, names: Sequence[str]) -> WaldTest:

@@ -42,6 +42,17 @@ def labelled(row: Any) -> list[tuple[str, Any]] | None:
     return list(vars(row).items()) if isinstance(row, SimpleNamespace) else None
 
 
+def stand_in_order(fields: Sequence[str], names: Sequence[str | None]) -> bool:
+    """Whether a named tuple's fields contradict none of `names`, so that their order counts.
+
+    Either it has none of those names, or only `namedtuple` has renamed one that is no identifier.
+    """
+    if len(fields) != len(names) or None in names:
+        return False
+    is_renamed = all(field in (names[k], f"_{k}") for k, field in enumerate(fields))
+    return is_renamed or set(fields).isdisjoint(names)
+
+
 def numbers(count: int) -> list[str]:
     """The labels that pandas gives to columns or values that have none."""
     return [str(position) for position in range(count)]

@@ -28,7 +28,7 @@ class Collection:
         # Planned before the file is touched, so that bad arguments leave none behind.
         server = Server(model, epsilon=epsilon)
         first = server.open_round(people=people_per_round)
-        self.model = server.model
+        self._model, settled = model, server.model
         try:
             with create_or_open(path) as file:
                 if file.execute("SELECT 1 FROM settings").fetchone() is None:
@@ -37,10 +37,10 @@ class Collection:
                     self._store_plan(file, server, first)
                 stored_epsilon, self._salt = file.execute("SELECT * FROM settings").fetchone()
                 stored_model = _with_tallies(file, _read_checkpoint(file)).model
-                if (stored_model, stored_epsilon) != (self.model, first.epsilon):
+                if (stored_model, stored_epsilon) != (settled, first.epsilon):
                     raise ValueError(
                         f"it holds a collection of {stored_model!r} at epsilon={stored_epsilon:g}, "
-                        f"not of {self.model!r} at epsilon={first.epsilon:g}: give a new path"
+                        f"not of {settled!r} at epsilon={first.epsilon:g}: give a new path"
                     )
         except (ValueError, sqlite3.DatabaseError) as error:
             raise ValueError(f"cannot use {str(path)!r}: {error}") from None
@@ -56,7 +56,7 @@ class Collection:
             known = self._current[0] if self._current else 0
             newer = "SELECT number, message FROM rounds WHERE number > ? ORDER BY 1 DESC LIMIT 1"
             for number, text in file.execute(newer, [known]):
-                self._current = (number, Round.from_json(text), text)
+                self._current = (number, Round.from_json(text)._of(self._model), text)
             assert self._current is not None
             return self._current[1:]
 

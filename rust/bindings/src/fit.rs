@@ -13,6 +13,11 @@ pub fn t_critical(alpha: f64, df: f64) -> f64 {
     ldpsgd::internals::student_critical(alpha, df)
 }
 
+#[pyfunction]
+pub fn anytime_widening(alpha: f64, people: u64) -> f64 {
+    ldpsgd::internals::anytime_widening(alpha, people)
+}
+
 #[pyclass(frozen, module = "ldpsgd._core")]
 pub struct Fit(pub ldpsgd::Fit);
 

@@ -22,7 +22,7 @@ mod _core {
     use crate::{
         bootstrap::{block_bootstrap, multipliers, percentile_interval},
         collect::{Client, Server},
-        fit::{Fit, t_critical},
+        fit::{Fit, anytime_widening, t_critical},
         mechanisms::{mechanism_constants, mechanism_variance, privatize},
         messages::{Query, Report},
         own_runs::OwnRuns,

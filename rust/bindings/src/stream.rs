@@ -136,7 +136,7 @@ impl Stream {
         };
         let (stream, names) = (lock(&self.state).clone(), names.unwrap_or_default());
         let next = with_data(py, &columns, gradient, progress, |data, progress| {
-            stream.updated(data, &names, progress)
+            stream.updated_with(data, &names, progress)
         })?;
         // It is adopted only if no signal came, so an interrupted chunk never counts.
         py.check_signals()?;

@@ -65,6 +65,7 @@ pub use support::{Error, Progress, Result, Seed, Simd, limits};
 /// For the crate's own tests and bindings. None of it is promised to stay.
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::analyst::intervals::anytime::widening as anytime_widening;
     pub use crate::drivers::simulate::own::{OwnParts, OwnRuns, draw};
     pub use crate::protocol::{Point, Report, Tally};
     pub use crate::support::special::student_critical;

@@ -169,6 +169,21 @@ impl Analyst {
         }
     }
 
+    /// Whether a query can have been, so that its report fits the slot's tally.
+    pub fn has_queried(&self, slot: Slot) -> bool {
+        let fits = match (self.chains.get(slot.chain), slot.round) {
+            (Some(Chain::Adaptive(collection)), Some(round))
+                if !self.plan.spec.public_covariates =>
+            {
+                let dim = self.plan.mechanism_of_queries().dim();
+                let tally = collection.history.tallies.get(round);
+                tally.is_some_and(|tally| tally.sums().len() == dim * tally.counts().len())
+            }
+            _ => true,
+        };
+        fits && self.has_asked(slot)
+    }
+
     /// The number of people whose reports have been taken.
     pub fn people(&self) -> u64 {
         let steps = |chain: &Chain| match chain {

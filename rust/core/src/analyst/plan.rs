@@ -113,6 +113,12 @@ impl Plan {
         Question { models, theta, clipping: None, mechanism: &self.mechanism }
     }
 
+    /// A query uses `bins` only if that was asked for, since deployed clients may not know it.
+    pub fn mechanism_of_queries(&self) -> &Mechanism {
+        let is_chosen = self.spec.mechanism == MechanismSpec::Bins;
+        self.bins.as_ref().filter(|_| is_chosen).unwrap_or(&self.mechanism)
+    }
+
     /// Where a mechanism's own draws are among [`Self::draws`].
     #[inline(always)]
     pub fn draws_of(&self, mechanism: &Mechanism) -> Range<usize> {

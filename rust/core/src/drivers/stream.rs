@@ -54,7 +54,12 @@ impl Stream {
     }
 
     /// The stream as [`Self::update`] would leave it.
-    pub fn updated<'a>(
+    pub fn updated(&self, data: Data, names: &[String], progress: &Progress) -> Result<Self> {
+        self.updated_with(data, names, progress)
+    }
+
+    /// [`Self::updated`] for any [`Records`].
+    pub fn updated_with<'a>(
         &self,
         records: impl Into<Records<'a>>,
         names: &[String],

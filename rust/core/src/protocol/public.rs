@@ -199,10 +199,15 @@ impl Public {
             Score::Search {} | Score::Side { .. } => None,
             Score::Whole {} => Some([Lanes::splat(low), Lanes::splat(high)]),
             // Far outside the bounds, the window keeps a sliver of them.
-            Score::Clipped { clip } => Some([
-                lanes!(|i| math::clip(threshold[i] - clip, low, high - clip.min(high - low) / 2.0)),
-                lanes!(|i| math::clip(threshold[i] + clip, low + clip.min(high - low) / 2.0, high)),
-            ]),
+            Score::Clipped { clip } => {
+                // Floats must be able to tell its ends apart.
+                let clip = clip.max(4.0 * f64::EPSILON * low.abs().max(high.abs()));
+                let sliver = clip.min(high - low) / 2.0;
+                Some([
+                    lanes!(|i| math::clip(threshold[i] - clip, low, high - sliver)),
+                    lanes!(|i| math::clip(threshold[i] + clip, low + sliver, high)),
+                ])
+            }
         };
         Thresholds { threshold, window, expected, derivative, contrast }
     }

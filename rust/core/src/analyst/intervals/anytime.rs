@@ -16,7 +16,7 @@ const WEIGHTS: [f64; 11] = [0.02, 0.1, 0.25, 0.16, 0.14, 0.13, 0.12, 0.04, 0.02,
 
 /// The factor by which an interval that misses with probability `alpha` at one look must grow, to
 /// miss no more often at all looks together.
-pub(super) fn widening(alpha: f64, people: u64) -> f64 {
+pub fn widening(alpha: f64, people: u64) -> f64 {
     let mixture = |z: f64| -> f64 {
         let (mut u, mut sum) = (people.max(1) as f64, 0.0);
         for weight in WEIGHTS {

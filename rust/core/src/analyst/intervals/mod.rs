@@ -1,6 +1,6 @@
 //! Confidence intervals, by each method.
 
-mod anytime;
+pub(crate) mod anytime;
 mod bootstrap;
 pub(super) mod exact;
 pub(super) mod levels;

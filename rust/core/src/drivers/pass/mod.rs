@@ -33,7 +33,7 @@ pub(crate) struct Pass {
 }
 
 /// What the kernels work in during a call.
-struct Room {
+struct Scratch {
     page: Respondents<PAGE>,
     person: Respondents<1>,
     table: Table,
@@ -41,7 +41,7 @@ struct Room {
     both: Option<BothReports>,
 }
 
-impl Room {
+impl Scratch {
     fn new(plan: &Plan) -> Self {
         let (width, draws, dim) = (plan.width(), plan.draws.len(), plan.dim());
         let mut page = Respondents::new(width, draws, dim);
@@ -105,14 +105,14 @@ impl Pass {
             is_custom == custom.is_some(),
             "a custom model needs its gradient, and no other takes one"
         );
-        let mut room = Room::new(plan);
+        let mut scratch = Scratch::new(plan);
         let (end, mut reported) = (self.people + count, self.people);
         while self.people < end {
             let first = (self.people % PAGE as u64) as usize;
             let people = first..(first as u64 + end - self.people).min(PAGE as u64) as usize;
-            source.fill(people.clone(), &mut room.page.record)?;
-            noise.fill(&plan.draws, &mut room.page.draws);
-            self.take_page(plan, &mut room, people.clone(), custom)?;
+            source.fill(people.clone(), &mut scratch.page.record)?;
+            noise.fill(&plan.draws, &mut scratch.page.draws);
+            self.take_page(plan, &mut scratch, people.clone(), custom)?;
             self.people += people.len() as u64;
             if self.people - reported >= 4096 / plan.dim() as u64 || self.people == end || is_custom
             {
@@ -128,11 +128,11 @@ impl Pass {
     fn take_page(
         &mut self,
         plan: &Plan,
-        room: &mut Room,
+        scratch: &mut Scratch,
         people: Range<usize>,
         custom: &mut Option<CustomGradient>,
     ) -> Result<()> {
-        let (simd, Room { page, person, table, public, both }) = (self.simd, room);
+        let (simd, Scratch { page, person, table, public, both }) = (self.simd, scratch);
         let is_plain = plan.spec.batch_size == 1 && custom.is_none();
         match (&mut self.analyst.chains[..], public, both) {
             ([Chain::Adaptive(collection)], Some(table), _) if is_plain => simd.run(
@@ -251,15 +251,15 @@ mod tests {
             let plan = &std::sync::Arc::new(Plan::new(settings.into()).unwrap());
             let fresh =
                 |()| Pass::new(Analyst::new(plan.clone(), None, Demand::IN_MEMORY).unwrap());
-            let ([mut fast, mut plain], mut room) = ([(); 2].map(fresh), Room::new(plan));
+            let ([mut fast, mut plain], mut scratch) = ([(); 2].map(fresh), Scratch::new(plan));
             let mut rng = FastRng::new(&Seed::from(0));
             for page in 0..1000 {
-                room.page.record.fill_with(|| rng.uniform());
-                rng.fill(&plan.draws, &mut room.page.draws);
+                scratch.page.record.fill_with(|| rng.uniform());
+                rng.fill(&plan.draws, &mut scratch.page.draws);
                 for people in [0..page % PAGE, page % PAGE..PAGE] {
-                    fast.take_page(plan, &mut room, people, &mut None).unwrap();
+                    fast.take_page(plan, &mut scratch, people, &mut None).unwrap();
                 }
-                plain.take_each(&room.page, &mut room.person, 0..PAGE, &mut None).unwrap();
+                plain.take_each(&scratch.page, &mut scratch.person, 0..PAGE, &mut None).unwrap();
                 plain.people += PAGE as u64;
             }
             let [fast, plain] = [fast, plain].map(|pass| match &pass.analyst.chains[..] {

@@ -7,8 +7,8 @@ use crate::analyst::adaptive::Collection;
 use crate::person::Respondents;
 use crate::protocol::public::check_covariates;
 use crate::protocol::{Context, Hands, Point, Report, Strips};
+use crate::support::Result;
 use crate::support::simd::{Lanes, PAGE};
-use crate::support::{Result, Simd};
 
 /// Room for a page's features, questions and reports.
 pub(super) struct PublicTable {
@@ -32,23 +32,8 @@ impl PublicTable {
         }
     }
 
-    /// It picks its own instruction set, so that it is compiled once for all sources of people.
-    #[inline(never)]
-    pub fn take(
-        &mut self,
-        collection: &mut Collection,
-        plan: &Plan,
-        page: &mut Respondents<PAGE>,
-        people: Range<usize>,
-    ) -> Result<()> {
-        Simd::widest().run(
-            #[inline(always)]
-            || self.take_rounds(collection, plan, page, people),
-        )
-    }
-
     #[inline(always)]
-    fn take_rounds(
+    pub fn take(
         &mut self,
         collection: &mut Collection,
         plan: &Plan,

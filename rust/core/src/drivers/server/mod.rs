@@ -6,15 +6,15 @@ mod tickets;
 use std::sync::{Arc, OnceLock};
 
 use rounds::Published;
-use tickets::{Asked, Tickets};
+use tickets::{Pending, Tickets};
 
 use super::{Fit, serde_as_checkpoint};
 use crate::analyst::adaptive::Demand;
 use crate::analyst::{Analyst, Chain, Plan, Settings, Spec, chain_of};
 use crate::protocol::messages::{Answer, Query, RoundTally};
-use crate::protocol::{MechanismSpec, Privacy, Report};
+use crate::protocol::{Privacy, Report};
 use crate::storage::{Saved, v2};
-use crate::support::{Progress, Result, ensure};
+use crate::support::{Progress, Result, ensure, limits};
 
 /// Rounds for slow reports grow with the people so far, so that their number is logarithmic.
 const PEOPLE_OVER_SLOW_ROUND: u64 = 16;
@@ -101,9 +101,8 @@ impl Server {
             Some(row) => Query::new(ticket, &row.round([slot.question].into_iter())?.question(0)),
             None => Query::new(ticket, &self.analyst.question(slot, &theta)),
         };
-        let uses_bins = query.mechanism_spec() == MechanismSpec::Bins;
         let covariates = covariates.unwrap_or_default().to_vec();
-        self.tickets.issue(ticket, Asked { slot, uses_bins, covariates });
+        self.tickets.issue(ticket, Pending { slot, covariates });
         Ok(query)
     }
 
@@ -142,11 +141,11 @@ impl Server {
             );
             return self.update_tally(&RoundTally::of_one(self.round(round)?, answer)?);
         }
-        let Asked { slot, uses_bins, covariates } = self.tickets.look_up(answer.ticket)?;
+        let Pending { slot, covariates } = self.tickets.look_up(answer.ticket)?;
         let (plan, round_before) = (&self.analyst.plan, self.analyst.open_round(slot.chain));
-        let mechanism = plan.bins.as_ref().filter(|_| *uses_bins).unwrap_or(&plan.mechanism);
+        limits::check_count("the number of reports", self.people() + 1, 0, limits::PEOPLE)?;
         let mut report = Report::blank(0);
-        mechanism.read(&answer.values, &mut report)?;
+        plan.mechanism_of_queries().read(&answer.values, &mut report)?;
         match plan.spec.public_covariates {
             true => self.analyst.take_public(*slot, &report, covariates)?,
             false => self.analyst.take(*slot, &report)?,

@@ -10,9 +10,8 @@ use crate::support::{Result, invalid, limits};
 
 /// What a server must remember of a query in order to count its report.
 #[derive(Clone, Debug)]
-pub(super) struct Asked {
+pub(super) struct Pending {
     pub slot: Slot,
-    pub uses_bins: bool,
     /// Empty unless they are public.
     pub covariates: Vec<f64>,
 }
@@ -26,7 +25,7 @@ pub(super) struct Tickets {
     /// One more than the largest serial number that was answered.
     answered_up_to: u64,
     /// The secret and the question of each unanswered query, by serial number.
-    pending: BTreeMap<u64, (u64, Asked)>,
+    pending: BTreeMap<u64, (u64, Pending)>,
 }
 
 impl Tickets {
@@ -43,7 +42,7 @@ impl Tickets {
         Ok(Ticket { serial: self.issued, secret: u64::from_le_bytes(entropy()?) })
     }
 
-    pub fn issue(&mut self, ticket: Ticket, asked: Asked) {
+    pub fn issue(&mut self, ticket: Ticket, asked: Pending) {
         self.issued += 1;
         self.pending.insert(ticket.serial, (ticket.secret, asked));
         if self.pending.len() as u64 > self.max_pending {
@@ -51,7 +50,7 @@ impl Tickets {
         }
     }
 
-    pub fn look_up(&self, ticket: Ticket) -> Result<&Asked> {
+    pub fn look_up(&self, ticket: Ticket) -> Result<&Pending> {
         match self.pending.get(&ticket.serial) {
             Some((secret, asked)) if *secret == ticket.secret => Ok(asked),
             None if ticket.serial < self.issued => Err(invalid!(
@@ -72,14 +71,8 @@ impl Tickets {
     }
 
     pub fn saved(&self) -> Vec<v2::Pending> {
-        let saved = |(&serial, (secret, asked)): (&u64, &(u64, Asked))| {
-            v2::Pending(
-                serial,
-                *secret,
-                asked.slot.into(),
-                asked.uses_bins,
-                asked.covariates.clone(),
-            )
+        let saved = |(&serial, (secret, asked)): (&u64, &(u64, Pending))| {
+            v2::Pending(serial, *secret, asked.slot.into(), asked.covariates.clone())
         };
         self.pending.iter().map(saved).collect()
     }
@@ -92,9 +85,10 @@ impl Tickets {
         pending: Vec<v2::Pending>,
         analyst: &Analyst,
     ) -> Result<Self> {
-        let restore = |v2::Pending(serial, secret, slot, uses_bins, covariates)| {
-            let asked = Asked { slot: slot.into(), uses_bins, covariates };
-            (serial < issued && analyst.has_asked(asked.slot)).then_some((serial, (secret, asked)))
+        let restore = |v2::Pending(serial, secret, slot, covariates)| {
+            let asked = Pending { slot: slot.into(), covariates };
+            (serial < issued && analyst.has_queried(asked.slot))
+                .then_some((serial, (secret, asked)))
         };
         let pending = pending.into_iter().map(restore).collect::<Option<BTreeMap<_, _>>>();
         let pending = pending.filter(|_| issued.max(late) <= limits::PEOPLE);

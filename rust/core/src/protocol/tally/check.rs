@@ -4,10 +4,12 @@ use super::{Moment, Tally};
 use crate::protocol::public::{Public, Score};
 use crate::protocol::{MechanismSpec, Round};
 use crate::support::linalg::{Matrix, Spectrum, from_triangle};
-use crate::support::{ExactSum, Result, ensure};
+use crate::support::{ExactSum, Result, ensure, limits};
 
 /// Products are rounded before they are summed, so inequalities on them get this relative slack.
 const SLACK: f64 = 1e-9;
+/// The limits on covariates, scores and widths keep each term of a public moment below this.
+const LARGEST_SQUARE: f64 = 1e280;
 
 impl Tally<ExactSum> {
     /// Refuse a tally from elsewhere that no reports of the round's mechanism add up to.
@@ -30,16 +32,19 @@ impl Tally<ExactSum> {
 impl Tally {
     /// The covariates could be anything, so this checks what holds for all.
     fn check_public(&self, round: &Round, public: &Public) -> Result<()> {
+        let report = round.mechanism.unit() * round.mechanism.limit() + 1.0;
         let largest = match public.score {
-            Score::Search {} | Score::Side { .. } => {
-                round.mechanism.unit() * round.mechanism.limit() + 2.0
-            }
-            Score::Clipped { clip } => {
-                2.0 * clip * (round.mechanism.unit() * round.mechanism.limit() + 1.0)
-            }
-            Score::Whole {} => f64::MAX,
+            Score::Search {} | Score::Side { .. } => report + 1.0,
+            Score::Clipped { clip } => 2.0 * clip * report,
+            Score::Whole {} => 4.0 * limits::MAGNITUDE * report,
         };
-        let mut scores = self.sums.iter().step_by(public.dim()).zip(&self.counts);
+        // Every bound is for one report, so it still holds once tallies are merged.
+        let is_possible = |(sums, &count): (&[f64], &u64)| {
+            let most = largest * count as f64;
+            sums[0].abs() <= most
+                && sums.iter().all(|sum| sum.abs() <= 2.0 * limits::PUBLIC_COVARIATE * most)
+        };
+        let people = self.count as f64;
         let sampled = self.counts.iter().zip(&self.keeps_squares).filter(|(_, keeps)| **keeps);
         let measured =
             if public.precision.is_empty() { 0 } else { sampled.map(|(count, _)| count).sum() };
@@ -51,10 +56,10 @@ impl Tally {
                 .min()
                 >= -SLACK
         };
-        let mut questions = self.sums.chunks(public.dim()).zip(&self.counts);
         ensure!(
-            scores.all(|(sum, &count)| sum.abs() / largest <= count as f64)
-                && questions.all(|(sums, &count)| count > 0 || sums.iter().all(|&sum| sum == 0.0))
+            self.sums.chunks(public.dim()).zip(&self.counts).all(is_possible)
+                && self.squares.iter().all(|square| square.abs() <= LARGEST_SQUARE * people)
+                && self.moment(Moment::Noise)[0] <= largest * largest * people
                 && self.moment(Moment::Plain)[0] == measured as f64
                 && [Moment::Noise, Moment::Guess, Moment::Plain, Moment::Leverage]
                     .into_iter()

@@ -45,7 +45,7 @@ impl Server {
                 Serial::Number(serial) => serial,
                 Serial::Text(text) => text.parse().map_err(damaged)?,
             };
-            Ok(v2::Pending(serial, secret, self.estimator.slot(part, slot), false, Vec::new()))
+            Ok(v2::Pending(serial, secret, self.estimator.slot(part, slot), Vec::new()))
         };
         Ok(v2::Server {
             pending: self.pending.into_iter().map(pending).collect::<Result<_>>()?,

@@ -57,10 +57,9 @@ pub(crate) struct Server {
     pub published: Vec<Published>,
 }
 
-/// A ticket's serial number and secret, its slot, whether it asked under `bins`, and the
-/// person's covariates if they are public.
+/// A ticket's serial number and secret, its slot, and the person's public covariates.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Pending(pub u64, pub u64, pub Slot, pub bool, pub Vec<f64>);
+pub(crate) struct Pending(pub u64, pub u64, pub Slot, pub Vec<f64>);
 
 /// The chain, the round and the question.
 #[derive(Clone, Copy, Serialize, Deserialize)]

@@ -101,6 +101,9 @@ impl Situation<'_> {
                 "give a resolution if the values are heaped"
             }
             AnyLoss::Logistic(_) => "drop any column that separates the classes",
+            AnyLoss::Unknown(_) => {
+                "check that the gradient rises with θ, give a start near the truth"
+            }
             _ => "give a start near the truth",
         };
         format!(

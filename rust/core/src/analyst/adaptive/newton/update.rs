@@ -25,6 +25,8 @@ const FACTORS: (f64, f64) = (0.5, 3.0);
 /// An eigenvalue falls no further than this many standard errors, or this share of the largest.
 const FLOOR: f64 = 0.5;
 const LEAST_RATIO: f64 = 1e-8;
+/// A common factor below this shows that the whole Jacobian is too steep.
+const CLEAR_FALL: f64 = 0.8;
 /// A mean gradient of this many standard errors halves the damping.
 const EVIDENCE: f64 = 2.0;
 /// The longest step, in trust radii.
@@ -70,14 +72,14 @@ impl Newton {
         let Some(fit) = LocalFit::new(&near, &self.centre, &before, noise_prior, problem) else {
             return;
         };
-        let jacobian = match problem.has_known_jacobian {
-            true => Jacobian::known(&before),
+        let (jacobian, factor) = match problem.has_known_jacobian {
+            true => (Jacobian::known(&before), 1.0),
             false => regularised_jacobian(&fit, &before, problem),
         };
         let overshoot = gradient.dot(&self.last_move);
         let next = match is_lost && overshoot > 0.0 {
             true => secant_jacobian(&before, &gradient, overshoot),
-            false => positive_jacobian(&jacobian, &before, problem),
+            false => positive_jacobian(&jacobian, factor, &before, problem),
         };
         let geometry = Geometry::new(next, problem);
         let gradient = (gradient - &fit.bend * distance) / (1.0 + MEMORY * past);
@@ -106,22 +108,29 @@ impl Newton {
     }
 }
 
-/// Ĝ, shrunk toward the rule's own Jacobian times a common factor. All directions together tell
-/// that factor long before they tell the shape.
-fn regularised_jacobian(fit: &LocalFit, guide: &Geometry, problem: &Problem) -> Jacobian {
+/// Ĝ, shrunk toward the rule's own Jacobian times a common factor, and that factor. All directions
+/// together tell it long before they tell the shape.
+fn regularised_jacobian(fit: &LocalFit, guide: &Geometry, problem: &Problem) -> (Jacobian, f64) {
     let (equations, variance) = (NormalEquations::new(fit, guide, 0.0), fit.variance());
     let found = guide.jacobian.dot(&equations.response) / variance;
     let expected = guide.jacobian.dot(&product(&guide.jacobian, &equations.design)) / variance;
     let factor = ((found + SCALE_PRIOR) / (expected + SCALE_PRIOR)).clamp(FACTORS.0, FACTORS.1);
     let weight = guide.spectrum.map(|value| problem.dim() as f64 * variance / (value * value));
-    Jacobian::fit(&equations, Some((&(&guide.jacobian * factor), &weight)), fit, problem)
+    (Jacobian::fit(&equations, Some((&(&guide.jacobian * factor), &weight)), fit, problem), factor)
 }
 
 /// The symmetric, positive definite matrix nearest to Ĝ that is not far from the last one.
-fn positive_jacobian(jacobian: &Jacobian, guide: &Geometry, problem: &Problem) -> Matrix {
+fn positive_jacobian(
+    jacobian: &Jacobian,
+    factor: f64,
+    guide: &Geometry,
+    problem: &Problem,
+) -> Matrix {
+    // A start that is steep on purpose must fall, although every direction is lost in its noise.
+    let fall = if problem.lacks_scan() && factor < CLEAR_FALL { factor } else { 1.0 };
     let old = along(&guide.jacobian, &jacobian.right);
     let values = Vector::from_fn(old.len(), |k, _| {
-        let floor = (FLOOR * jacobian.errors[k]).min(old[k]).max(FACTORS.0 * old[k]);
+        let floor = (FLOOR * jacobian.errors[k]).min(fall * old[k]).max(FACTORS.0 * old[k]);
         jacobian.values[k].max(floor).min(FACTORS.1 * old[k])
     });
     let largest = values.max().max(problem.flattest()).min(limits::MAGNITUDE);

@@ -22,11 +22,19 @@ pub(super) fn is_collinear(j: usize, covariates: &Covariates, problem: &Problem)
     flags[j] || (j == 0 && problem.model.design.intercept && (1..flags.len()).any(is_away))
 }
 
-/// For a fit whose `collinear` and `lost` parameters are unbounded.
+/// Why a parameter is unbounded.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Cause {
+    Collinear,
+    Outlier,
+    TooFew,
+}
+
+/// `causes` has an entry for each parameter.
 pub(super) fn warnings(
     fit: &Fit,
     stages: &[Stage],
-    [collinear, lost]: [&[usize]; 2],
+    causes: &[Option<Cause>],
     problem: &Problem,
 ) -> Vec<String> {
     let names = &problem.plan.names;
@@ -34,18 +42,27 @@ pub(super) fn warnings(
         let quoted: Vec<_> = all.iter().take(5).map(|&j| format!("'{}'", names[j])).collect();
         quoted.join(", ") + if all.len() > quoted.len() { " and others" } else { "" }
     };
+    let [collinear, swayed, lost] = [Cause::Collinear, Cause::Outlier, Cause::TooFew]
+        .map(|cause| (0..causes.len()).filter(|&j| causes[j] == Some(cause)).collect::<Vec<_>>());
     let mut warnings = Vec::new();
+    if !swayed.is_empty() {
+        warnings.push(format!(
+            "a few people decide {}, so the interval is unbounded. Clip or take the logarithm of a \
+             covariate that has outliers or a code for missing values, or merge a small level",
+            named(&swayed)
+        ));
+    }
     if !collinear.is_empty() {
         warnings.push(format!(
             "the covariates do not identify {}, so the interval is unbounded: drop a constant or \
              collinear column, or a level that nobody has",
-            named(collinear)
+            named(&collinear)
         ));
     }
     if !lost.is_empty() {
         let cure = match (lost.len() == names.len(), problem.score) {
             (false, Score::Whole {}) => "Merge a level that is small or separates the outcomes",
-            (false, _) => "Merge a small level",
+            (false, _) => "Merge a small level, drop a column that hardly varies",
             (true, Score::Side { .. }) => {
                 "Check for missing or unreadable outcomes, give heaped ones a resolution"
             }
@@ -54,7 +71,7 @@ pub(super) fn warnings(
         warnings.push(format!(
             "too few people to pin down {}, so the interval is unbounded. {cure}, or collect more \
              people",
-            named(lost)
+            named(&lost)
         ));
     } else if has_trend(fit, stages) {
         warnings.push(DRIFTS.to_owned());

@@ -10,6 +10,7 @@
 //! of a·v. A standard error also changes with θ̂ itself, by κ for each width that θ̂ is off.
 
 use super::covariates::{Basis, Covariates, to_params};
+use super::diagnostics::Cause;
 use super::jacobian::beyond_doubt;
 use super::{Fit, Problem, Stage, diagnostics};
 use crate::analyst::Estimate;
@@ -19,6 +20,10 @@ use crate::support::linalg::{Matrix, Vector, product, sandwich, symmetric_part};
 
 /// A parameter whose standard error has a larger relative error than this is unbounded.
 const UNKNOWN: f64 = 0.5;
+/// So is one that has this share of its variance from one block, if there are so many. The moments
+/// come from a sample of the people, and are then far off. Chance does that once in 3,000.
+const DOMINANT: f64 = 0.5;
+const MANY_BLOCKS: f64 = 30.0;
 /// Over d, the share of the noise in M that reaches G through the widths.
 const WIDTH_SHARE: f64 = 4.0;
 /// Values that follow the clock scatter the rounds far more than heaps do, but bias nothing.
@@ -216,12 +221,20 @@ pub(super) fn estimate(
             (covariance[(j, j)] / plain[(j, j)] / (variances.sum() * fit.effective_people)).sqrt();
     }
 
+    let cause = |j: usize| {
+        let (own, all) = (blocks.row(j).amax().powi(2), blocks.row(j).norm_squared());
+        if diagnostics::is_collinear(j, covariates, problem) {
+            Some(Cause::Collinear)
+        } else if effective_blocks >= MANY_BLOCKS && own > DOMINANT * all {
+            Some(Cause::Outlier)
+        } else {
+            let is_known = corrections[j].squared_error <= UNKNOWN * UNKNOWN;
+            (!is_known).then_some(Cause::TooFew)
+        }
+    };
+    let causes: Vec<_> = (0..corrections.len()).map(cause).collect();
     let mut estimate = Estimate::new(params, covariance, uncertainty, blocks);
-    let (collinear, others): (Vec<_>, Vec<_>) =
-        (0..corrections.len()).partition(|&j| diagnostics::is_collinear(j, covariates, problem));
-    let is_known = |j: usize| corrections[j].squared_error <= UNKNOWN * UNKNOWN;
-    let lost: Vec<_> = others.into_iter().filter(|&j| !is_known(j)).collect();
-    collinear.iter().chain(&lost).for_each(|&j| estimate.unbind(j));
-    estimate.warnings = diagnostics::warnings(fit, stages, [&collinear, &lost], problem);
+    (0..causes.len()).filter(|&j| causes[j].is_some()).for_each(|j| estimate.unbind(j));
+    estimate.warnings = diagnostics::warnings(fit, stages, &causes, problem);
     estimate
 }

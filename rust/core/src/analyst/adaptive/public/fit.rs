@@ -115,7 +115,8 @@ impl Fit {
             let centre = weight(fourth, people);
             let probe =
                 weight(fourth + (2.0 * square + offset) * offset, people * stage.probe_share);
-            let nearness = 1.0 / (1.0 + fourth / NEAR.powi(4)).powi(2);
+            // A round that one wild residual takes out of the mean must leave G too.
+            let nearness = weight(0.0, 0.0) / (1.0 + fourth / NEAR.powi(4)).powi(2);
             (Weights { centre, probe: probe.min(centre) }, nearness)
         };
         let (weights, nearness): (Vec<_>, Vec<_>) = stages.iter().zip(&centres).map(weigh).unzip();

@@ -25,9 +25,11 @@ const NOISE_P_VALUE: f64 = 1e-4;
 const AT_BOUND: &str =
     "the estimate sits at a bound, and the reports put the truth beyond it: widen the bounds";
 const NOISE: &str = "the reports look like pure noise, so the interval says nothing: check whether \
-    the records are missing or unreadable, as values of the wrong type are";
+    the records are missing or unreadable, as values of the wrong type are. If they are sound, \
+    collect more people";
 const TOO_FEW: &str = "too few people to measure how steep the distribution is, so the interval is \
-    very wide or unbounded: collect more people, raise epsilon, or choose fewer levels or a less extreme tau";
+    very wide or unbounded: collect more people, raise epsilon, tighten the bounds, or choose \
+    fewer levels or a less extreme tau";
 const TOO_FEW_ROUNDS: &str = "too few rounds or batches for the search to end, so the interval is \
     very wide or unbounded: open another round, lower batch_size, or collect more people";
 const GAP_OR_JUMP: &str = "the values seem to have a gap or a jump near the quantile, so the interval \
@@ -65,6 +67,7 @@ pub(super) fn warnings(
     rank: usize,
     answers: &[Answer],
     reading: &Reading,
+    expects_missing: bool,
 ) -> Vec<&'static str> {
     let information: f64 = answers.iter().map(|answer| answer.information).sum();
     let strength = information * rule.levels[rank].first_rise().powi(2);
@@ -78,7 +81,9 @@ pub(super) fn warnings(
     };
     match reading.basis {
         Basis::Exact(ends) if is_beyond(rule, ends) => vec![AT_BOUND],
-        Basis::Exact(_) if strength > AUDIBLE && is_noise(answers) => vec![NOISE],
+        Basis::Exact(_) if expects_missing && strength > AUDIBLE && is_noise(answers) => {
+            vec![NOISE]
+        }
         Basis::Exact(_) => vec![unsettled],
         Basis::Curve { misfit, trend } => {
             let ends = [-BEYOND, BEYOND].map(|errors| reading.value + errors * reading.error);

@@ -81,7 +81,8 @@ pub(super) fn estimate(
         progress.check()?;
         let answers = rule.answers(rank, history);
         let reading = Reading::new(rule, rank, rule.levels[rank], &answers);
-        let mut warnings = diagnostics::warnings(rule, rank, &answers, &reading);
+        let mut warnings =
+            diagnostics::warnings(rule, rank, &answers, &reading, plan.spec.expects_missing);
         all.params[place] = rule.within_bounds(reading.value);
 
         // The variance of a bit is known, so the blocks give the law's shape and not its scale.
