@@ -161,10 +161,8 @@ def _split_named_rows(argument: str, rows: Sequence[Any]) -> Source:
         return _entry(argument, names[j], [row.get(names[j]) for row in by_name])
 
     source = Source(argument, len(names), column, None if numbered else names, numbered=numbered)
-    ordered = all(isinstance(row, tuple) for row in rows) and all(
-        [*row] == names for row in by_name
-    )
-    return source._replace(ordered=ordered)
+    are_tuples = all(isinstance(row, tuple) for row in rows)
+    return source._replace(ordered=are_tuples and all([*row] == names for row in by_name))
 
 
 def _split_array(argument: str, data: object) -> Source:
