@@ -152,6 +152,15 @@ def test_an_unbounded_interval_can_be_drawn(kind):
     assert np.isfinite(ax.axis()).all()
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore::ldpsgd.DataWarning")
+def test_an_unbounded_parameter_is_labelled(kind):
+    model = ld.LogisticRegression(public_covariates=True)
+    result = ld.fit(model, np.zeros(5000), np.arange(5000) % 2, epsilon=2, rng=0)
+    assert np.isinf(result.bse).tolist() == [False, True]
+    assert "unbounded" in [text.get_text() for text in result.plot(kind).figure.findobj(plt.Text)]
+
+
 @pytest.mark.parametrize(
     ("module", "extra", "use"),
     [

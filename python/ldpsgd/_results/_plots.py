@@ -56,7 +56,8 @@ def trace(
     """Each path is (k, 4): the people so far, the estimate, low and high."""
     grid = _titled(ax, names, inches_high=1.6, aspect=3)
     for panel, path in zip(grid.each, paths, strict=True):
-        if len(path) == 0:
+        # A line with no band around it would look exact.
+        if len(path) == 0 or not np.isfinite(path[-1]).all():
             _say_unbounded(panel)
             continue
         people, estimate, low, high = path.T
