@@ -28,6 +28,9 @@ from tests.web import serving
 MODEL = ld.Quantile(0.5, bounds=(0, 240))
 STACKS = {"httptools, uvloop": ("httptools", "uvloop"), "h11, asyncio": ("h11", "asyncio")}
 
+# More than a second's worth. Reports that came twice would look like a law with gaps, whose search
+# makes large rounds.
+BURST = 20_000
 # wrk sends honest reports in turn, each under a new id.
 LOAD = """
 local reports = {%s}
@@ -67,7 +70,7 @@ def current_round(port):
 def burst(port, current, options):
     """Requests a second, over one second."""
     prefix = os.urandom(12).hex()
-    texts = (r.to_json().replace(r.ticket, prefix + "%08x") for r in answers(current, 3000))
+    texts = (r.to_json().replace(r.ticket, prefix + "%08x") for r in answers(current, BURST))
     script = options.directory / "load.lua"
     script.write_text(LOAD % ",".join(f"'{text}'" for text in texts))
     command = ["wrk", "-t1", f"-c{options.connections}", "-d1s", "--timeout", "30s", "-s", script]

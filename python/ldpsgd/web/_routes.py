@@ -151,7 +151,9 @@ def _describe(server: Server) -> dict[str, object]:
         # Not `server.result()`, which would also raise the warnings in the host's log.
         result = Result._from_core(server._state.result(), server.model)
         params, warnings = result.params.tolist(), result.warnings
-        intervals = result.conf_int(confidence_level=CONFIDENCE_LEVEL, anytime=True).tolist()
+        # The bootstrap would take longer as the reports grow.
+        ends = result.conf_int(confidence_level=CONFIDENCE_LEVEL, method="plugin", anytime=True)
+        intervals = ends.tolist()
     except ValueError as too_early:
         warnings = [str(too_early)]
     return {
