@@ -9,7 +9,7 @@ import threading
 import time
 from pathlib import Path
 
-REPEATS = 5
+REPEATS = 25
 # A slow call is repeated only while it has used less than this.
 PATIENCE_SECONDS = 3.0
 CAN_CONFINE = hasattr(os, "sched_setaffinity")
