@@ -38,7 +38,7 @@ MODELS = [
     LINEAR,
 ]
 MISSING = [None, math.nan, pd.NA, pd.NaT, np.ma.masked, Decimal("sNaN"), pa.scalar(None), "", "n/a"]
-UNUSABLE = [1j, np.complex64(1), datetime.date.min, np.timedelta64(1), object(), {}, [1, 2]]
+UNUSABLE = [1j, np.complex64(1), datetime.date.min, np.timedelta64(1, "s"), object(), {}, [1, 2]]
 UNUSABLE += [Broken(), pa.scalar(2**62, pa.timestamp("s"))]
 EXTREME = [math.inf, -math.inf, 1e308, -1e308, 10**400, -(10**400), 5e-324, -7, 2, 0.5]
 
